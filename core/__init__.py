@@ -1,0 +1,1 @@
+"""Denoising and destriping without Qt or QGIS."""

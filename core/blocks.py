@@ -1,0 +1,58 @@
+"""Cutting a scene into windows and working through them on several threads."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Callable, TypeVar
+
+from .progress import Progress
+
+# Blocks start on multiples of this, so that a writer with tiles of this side never revisits one.
+GRID = 64
+
+Window = tuple[slice, slice]
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+def windows(rows: int, columns: int, height: int, width: int) -> list[Window]:
+    """Windows that cover the scene once, row by row."""
+    return [
+        (slice(top, min(top + height, rows)), slice(left, min(left + width, columns)))
+        for top in range(0, rows, height)
+        for left in range(0, columns, width)
+    ]
+
+
+def with_margin(window: Window, margin: int, rows: int, columns: int) -> tuple[Window, Window]:
+    """The window grown by `margin` within the scene, and where the original lies inside the grown one."""
+
+    def grow(span: slice, size: int) -> tuple[slice, slice]:
+        start = max(span.start - margin, 0)
+        return slice(start, min(span.stop + margin, size)), slice(span.start - start, span.stop - start)
+
+    (outer_rows, inner_rows), (outer_columns, inner_columns) = grow(window[0], rows), grow(window[1], columns)
+    return (outer_rows, outer_columns), (inner_rows, inner_columns)
+
+
+def in_order(
+    work: Callable[[_Item], _Result], items: Sequence[_Item], workers: int, progress: Progress
+) -> Iterator[_Result]:
+    """`work(item)` for each item, in order, with at most `workers` + 1 results alive at a time."""
+    progress.advance(0)
+    pending: deque[Future[_Result]] = deque()
+    with ThreadPoolExecutor(workers, "lrtdahl") as pool:
+        try:
+            pending.extend(pool.submit(work, item) for item in items[:workers])
+            for index in range(len(items)):
+                result = pending.popleft().result()
+                if index + workers < len(items):
+                    pending.append(pool.submit(work, items[index + workers]))
+                yield result
+                del result
+                progress.advance((index + 1) / len(items))
+        finally:
+            for future in pending:
+                future.cancel()

@@ -1,0 +1,1 @@
+"""The mathematics, on arrays of bands x rows x columns."""

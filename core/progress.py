@@ -1,0 +1,60 @@
+"""How a run reports to its caller and learns that it should stop."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass, field, replace
+
+from .errors import Cancelled
+
+_LOG = logging.getLogger("lrtdahl")
+
+
+class Feedback:
+    """Subclass this to follow or cancel a run. As it is, it sends messages to the `lrtdahl` logger."""
+
+    def progress(self, fraction: float, stage: str) -> None:
+        """Called with the share of the whole run that is done, 0 to 1."""
+
+    def info(self, message: str) -> None:
+        _LOG.info(message)
+
+    def warning(self, message: str) -> None:
+        _LOG.warning(message)
+
+    def is_cancelled(self) -> bool:
+        """Polled often, from worker threads too."""
+        return False
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One stage's stretch of the progress bar."""
+
+    feedback: Feedback = field(default_factory=Feedback)
+    stage: str = ""
+    start: float = 0.0
+    end: float = 1.0
+
+    def part(self, start: float, end: float, stage: str | None = None) -> Progress:
+        """The stretch from `start` to `end` of this one."""
+        return replace(self, start=self._overall(start), end=self._overall(end), stage=stage or self.stage)
+
+    def advance(self, fraction: float) -> None:
+        """Reports the share of this stage that is done. Raises `Cancelled` when asked to stop."""
+        self.check()
+        self.feedback.progress(self._overall(fraction), self.stage)
+
+    def check(self) -> None:
+        """Raises `Cancelled` when asked to stop. Safe in worker threads."""
+        if self.feedback.is_cancelled():
+            raise Cancelled
+
+    def info(self, message: str) -> None:
+        self.feedback.info(message)
+
+    def warning(self, message: str) -> None:
+        self.feedback.warning(message)
+
+    def _overall(self, fraction: float) -> float:
+        return self.start + (self.end - self.start) * fraction

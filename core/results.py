@@ -1,0 +1,60 @@
+"""What a solver hands back: blocks of the separated parts, and what it found out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import Callable
+
+import numpy as np
+
+
+class Part(Enum):
+    """The input is the sum of these four."""
+
+    RESTORED = "restored"
+    STRIPES = "stripes"
+    SPARSE = "sparse"
+    RESIDUAL = "residual"
+
+
+@dataclass(frozen=True)
+class Block:
+    """A window of each wanted part, as bands x rows x columns in the input's units, NaN for no data."""
+
+    rows: slice
+    columns: slice
+    parts: dict[Part, np.ndarray]
+
+
+Emit = Callable[[Block], None]
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The values a run used, given or automatic. Those named as settings can be given back as settings."""
+
+    rank_height: int
+    rank_width: int
+    rank_spectral: int
+    # The three stripe ranks are 0 where no stripes were found.
+    stripe_rank_along: int
+    stripe_rank_across: int
+    stripe_rank_spectral: int
+    p_height: float
+    p_width: float
+    p_spectral: float
+    stripe_direction: float
+    stripes_found: bool
+    sparse_share: float  # of the valid values, 0 to 1
+    noise_level: float  # the median over bands of the standard deviation, in the input's units
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The choices, and the figures behind a report. Arrays have one value a band, 0 where it passed through."""
+
+    choices: Choices
+    noise: np.ndarray  # standard deviation, in the input's units
+    stripe_strength: np.ndarray  # RMS, in the input's units
+    convergence: tuple[float, ...]  # the squared relative change at each iteration

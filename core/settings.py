@@ -1,0 +1,180 @@
+"""The solver's settings. Each default, range and help text is written here once; the front ends read `SPECS`."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+from dataclasses import dataclass, field, fields
+from enum import IntEnum
+from typing import Any
+
+from .errors import SettingError
+
+USUAL_LAMBDA1 = 0.002
+USUAL_LAMBDA2 = 0.02
+LOWEST_P = 0.1
+HIGHEST_P = 1.0
+
+
+class Method(IntEnum):
+    SUBSPACE = 0
+    PUBLISHED = 1
+
+
+@dataclass(frozen=True)
+class Spec:
+    """What a front end needs to offer one setting. A default of None means "chosen automatically"."""
+
+    label: str
+    help: str
+    kind: type
+    default: Any
+    low: float = -math.inf
+    high: float = math.inf
+    options: tuple[str, ...] = ()
+    advanced: bool = True
+
+    def checked(self, name: str, value: Any) -> Any:
+        """`value` as this setting's type. Raises `SettingError` with the name and the allowed range."""
+        if value is None and self.default is None:
+            return None
+        if self.kind is bool:
+            if value in (True, False):
+                return bool(value)
+        elif isinstance(value, numbers.Real) and math.isfinite(value):
+            if self.low <= float(value) <= self.high and (self.kind is float or value == int(float(value))):
+                return self.kind(value)
+        raise SettingError(f"{name.upper()} must be {self._allowed()}, not {value!r}.")
+
+    def _allowed(self) -> str:
+        if self.kind is bool:
+            return "true or false"
+        noun = "a number" if self.kind is float else "a whole number"
+        if self.high == math.inf:
+            return f"{noun} of {self.low:g} or more"
+        return f"{noun} from {self.low:g} to {self.high:g}"
+
+
+def _setting(label: str, text: str, kind: type, default: Any, *limits: float, **more: Any) -> Any:
+    low, high = (*limits, math.inf)[:2] if limits else (-math.inf, math.inf)
+    return field(default=default, metadata={"spec": Spec(label, text, kind, default, low, high, **more)})
+
+
+def _rank(label: str, text: str) -> Any:
+    return _setting(label, text, int, None, 1)
+
+
+def _exponent(label: str, steps: str) -> Any:
+    text = f"The hyper-Laplacian exponent of steps from {steps}. Raising it softens edges and flattens less texture."
+    return _setting(label, text, float, None, LOWEST_P, HIGHEST_P)
+
+
+def _weight(label: str, steps: str, default: float) -> Any:
+    return _setting(label, f"Raising it smooths more from {steps}; 0 turns that off.", float, default, 0, 10)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to restore. Pass settings by name. One left at None is chosen from the data."""
+
+    method: Method = _setting(
+        "Method",
+        "Subspace is fast, streams whole scenes and needs no settings. Published is the paper's Algorithm 1.",
+        Method, Method.SUBSPACE, 0, 1, options=("Subspace", "Published"), advanced=False,
+    )  # fmt: skip
+    rank_height: int | None = _rank("Image rank, height", "Raising it keeps more detail from row to row.")
+    rank_width: int | None = _rank("Image rank, width", "Raising it keeps more detail from column to column.")
+    rank_spectral: int | None = _rank(
+        "Image rank, spectral", "The number of spectral components. Raising it keeps subtler spectra, and more noise."
+    )
+    stripe_rank_along: int | None = _rank(
+        "Stripe rank, along", "At 1 a stripe is steady along its line. Raising it lets stripes drift."
+    )
+    stripe_rank_across: int | None = _rank(
+        "Stripe rank, across", "Raising it allows more distinct stripe patterns across the lines."
+    )
+    stripe_rank_spectral: int | None = _rank(
+        "Stripe rank, spectral", "At 1 all bands share one stripe pattern. Raising it lets bands differ more."
+    )
+    lambda1: float = _setting(
+        "Smoothing (lambda1)",
+        "The weight of the gradient term. Raising it smooths more; 0 turns smoothing off.",
+        float, USUAL_LAMBDA1, 0, 1,
+    )  # fmt: skip
+    lambda2: float = _setting(
+        "Sparse threshold (lambda2)",
+        "The cost of calling a value an impulse. Raising it repairs fewer values.",
+        float, USUAL_LAMBDA2, 0.0001, 10,
+    )  # fmt: skip
+    p_height: float | None = _exponent("p, height", "row to row")
+    p_width: float | None = _exponent("p, width", "column to column")
+    p_spectral: float | None = _exponent("p, spectral", "band to band")
+    weight_height: float = _weight("Gradient weight, height", "row to row", 1.0)
+    weight_width: float = _weight("Gradient weight, width", "column to column", 1.0)
+    weight_spectral: float = _weight("Gradient weight, spectral", "band to band", 0.5)
+    stripe_direction: float | None = _setting(
+        "Stripe direction",
+        "Degrees in the file's pixel grid: 0 is vertical, 90 horizontal. Raising it turns the lines clockwise.",
+        float, None, -180, 180, advanced=False,
+    )  # fmt: skip
+    remove_stripes: bool = _setting(
+        "Remove stripes", "Look for stripes and take out those found.", bool, True, advanced=False
+    )
+    remove_sparse: bool = _setting(
+        "Repair impulses and dead lines", "Look for sparse noise and repair what is found.", bool, True, advanced=False
+    )
+    destripe_only: bool = _setting(
+        "Destripe only", "Return the input less its stripes, with all other noise left in.", bool, False, advanced=False
+    )
+    fill_gaps: bool = _setting(
+        "Fill missing bands", "Where a pixel lacks only some bands, fill them from the model.", bool, False
+    )
+    tolerance: float = _setting(
+        "Tolerance",
+        "Iteration stops when the squared relative change falls to this. Raising it stops sooner.",
+        float, 1e-6, 0, 1,
+    )  # fmt: skip
+    max_iterations: int | None = _setting(
+        "Iteration limit", "Raising it lets the solver run longer. Each method has its own usual limit.",
+        int, None, 1, 10000,
+    )  # fmt: skip
+    memory_mb: int = _setting(
+        "Memory (MB)",
+        "The working memory of a run. Raising it allows larger blocks, and larger scenes for the published method.",
+        int, 1024, 16,
+    )  # fmt: skip
+    threads: int | None = _setting("Threads", "How many cores to use. Automatic uses them all.", int, None, 1, 256)
+
+    def __post_init__(self) -> None:
+        for name, spec in SPECS.items():
+            object.__setattr__(self, name, spec.checked(name, getattr(self, name)))
+        if self.destripe_only and not self.remove_stripes:
+            raise SettingError("DESTRIPE_ONLY needs REMOVE_STRIPES: with both as they are, nothing would be removed.")
+
+    @property
+    def workers(self) -> int:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return self.threads or cores or 1
+
+    def check_ranks(self, bands: int, rows: int, columns: int) -> None:
+        """Refuses a rank that the scene is too small for."""
+        for name, limit in rank_limits(bands, rows, columns).items():
+            value = getattr(self, name)
+            if value is not None and value > limit:
+                raise SettingError(f"{name.upper()} must be from 1 to {limit} for this scene, not {value}.")
+
+
+SPECS: dict[str, Spec] = {item.name: item.metadata["spec"] for item in fields(Settings)}
+
+
+def rank_limits(bands: int, rows: int, columns: int) -> dict[str, int]:
+    """The highest value of each rank for a scene of this size, at any stripe direction."""
+    return {
+        "rank_height": rows,
+        "rank_width": columns,
+        "rank_spectral": bands,
+        "stripe_rank_along": max(rows, columns),
+        "stripe_rank_across": rows + columns,
+        "stripe_rank_spectral": bands,
+    }
