@@ -1,0 +1,47 @@
+# Each target first installs what it needs. ARGS goes to the program it runs: make test ARGS="-k preview"
+
+SETUP = sh scripts/setup.sh
+RUN = .venv/bin/python
+
+.PHONY: help test demo bench quality zip install lint clean
+
+help:
+	@echo "make test      run the tests"
+	@echo "make demo      spoil and restore the Indian Pines cube through qgis_process"
+	@echo "make bench     measure time and memory"
+	@echo "make quality   measure the quality of both solvers"
+	@echo "make zip       write dist/lrtdahl.zip, for Install from ZIP"
+	@echo "make install   put the plugin into a QGIS profile (PROFILE=name or folder)"
+	@echo "make lint      run ruff and mypy"
+	@echo "make clean     remove the virtual environment and all that was built"
+
+test:
+	@$(SETUP) test
+	$(RUN) -m pytest $(ARGS)
+
+demo bench: zip
+	@$(SETUP) test
+	$(RUN) tests/benchmarks/$@.py $(ARGS)
+
+quality: zip
+	@$(SETUP) test
+	$(RUN) tests/benchmarks/quality_table.py $(ARGS)
+
+zip:
+	@$(SETUP) zip
+	$(RUN) scripts/package.py zip
+
+install: zip
+	$(RUN) scripts/package.py install "$(or $(PROFILE),default)"
+
+# mypy names a package after its folder, so it sees the checkout through a link.
+lint:
+	@$(SETUP) lint
+	$(RUN) -m ruff check .
+	$(RUN) -m ruff format --check .
+	@links=$$(mktemp -d) && trap 'rm -r "$$links"' EXIT && ln -s "$(CURDIR)" "$$links/lrtdahl" && cd "$$links" && \
+	"$(CURDIR)/$(RUN)" -m mypy --config-file lrtdahl/pyproject.toml --cache-dir "$(CURDIR)/.mypy_cache" \
+		lrtdahl/*.py lrtdahl/core lrtdahl/processing_provider lrtdahl/ui lrtdahl/scripts
+
+clean:
+	rm -rf .venv build dist .mypy_cache .pytest_cache .ruff_cache
