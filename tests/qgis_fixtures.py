@@ -1,0 +1,123 @@
+"""Fixtures for the tests that need QGIS. Each imports it only when it is used."""
+
+import gc
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from installed_plugin import InstalledPlugin, package
+
+
+@pytest.fixture(scope="session")
+def qapp(tmp_path_factory):
+    """QGIS on an empty profile, in place of the application that pytest-qt would make."""
+    home = tmp_path_factory.mktemp("qgis")
+    os.environ["QGIS_CUSTOM_CONFIG_PATH"] = str(home)
+    from qgis.core import QgsApplication
+    from qgis.PyQt.QtCore import QSettings
+
+    QSettings.setDefaultFormat(QSettings.Format.IniFormat)
+    QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, str(home))
+    QgsApplication.setOrganizationName("lrtdahl-tests")
+    application = QgsApplication([], True, str(home))
+    application.initQgis()
+    sys.path.append(str(Path(application.pkgDataPath(), "python", "plugins")))
+    yield application
+    gc.collect()
+    application.exitQgis()
+
+
+@pytest.fixture
+def project(qapp):
+    from qgis.core import QgsProject
+
+    yield QgsProject.instance()
+    QgsProject.instance().clear()
+
+
+@pytest.fixture
+def provider(qapp, project):
+    """The plugin as qgis_process loads it."""
+    from lrtdahl import classFactory
+
+    plugin = classFactory(None)
+    plugin.initProcessing()
+    yield qapp.processingRegistry().providerById("lrtdahl")
+    plugin.unload()
+
+
+@pytest.fixture(scope="session")
+def archive(tmp_path_factory):
+    path = tmp_path_factory.mktemp("dist") / "lrtdahl.zip"
+    built = package("--archive", path, "zip")
+    assert built.returncode == 0, built.stderr
+    return path
+
+
+@pytest.fixture(scope="session")
+def installed(archive, tmp_path_factory):
+    return InstalledPlugin(tmp_path_factory.mktemp("installed"), archive)
+
+
+class Scene:
+    """Fields of three materials in a GeoTIFF of 30 m pixels, with noise, and stripes that are strongest in one band."""
+
+    STRIPED_BAND = 5
+    WEST, NORTH = 500_000, 4_000_000
+
+    def __init__(self, folder, name="fields", bands=12, rows=40, columns=48):
+        random = np.random.default_rng(1)
+        spectra = 2000 + 900 * np.sin(np.outer(np.linspace(0, 3, bands), [1, 1.7, 2.4]) + np.arange(3))
+        fields = random.integers(3, size=(rows // 7 + 1, columns // 9 + 1)).repeat(7, 0).repeat(9, 1)
+        self.clean = spectra[:, fields[:rows, :columns]]
+        stripes = random.normal(0, 40, (bands, 1, columns))
+        stripes[self.STRIPED_BAND - 1] *= 6
+        self.noisy = (self.clean + stripes + random.normal(0, 40, self.clean.shape)).astype(np.float32)
+        self.path = self.write(folder / f"{name}.tif", self.noisy)
+
+    def write(self, path, values, driver="GTiff", georeferenced=True):
+        from osgeo import gdal, osr
+
+        bands, rows, columns = values.shape
+        dataset = gdal.GetDriverByName(driver).Create(str(path), columns, rows, bands, gdal.GDT_Float32)
+        if georeferenced:
+            crs = osr.SpatialReference()
+            crs.ImportFromEPSG(32633)
+            dataset.SetSpatialRef(crs)
+            dataset.SetGeoTransform((self.WEST, 30, 0, self.NORTH, 0, -30))
+        for index, image in enumerate(values):
+            band = dataset.GetRasterBand(index + 1)
+            band.WriteArray(image)
+            band.SetMetadata({"wavelength": str(400 + 10 * index), "wavelength_units": "Nanometers"})
+        return str(path)
+
+    def extent(self, column, row, width, height):
+        """West, south, east and north of a window of pixels."""
+        west, north = self.WEST + 30 * column, self.NORTH - 30 * row
+        return west, north - 30 * height, west + 30 * width, north
+
+    def add_to(self, project):
+        from qgis.core import QgsRasterLayer
+
+        return project.addMapLayer(QgsRasterLayer(self.path, Path(self.path).stem))
+
+    def error(self, values):
+        return float(np.sqrt(np.mean((values - self.clean) ** 2)))
+
+    @staticmethod
+    def read(path):
+        from osgeo import gdal
+
+        return gdal.Open(str(path)).ReadAsArray()
+
+
+@pytest.fixture
+def make_scene(tmp_path):
+    return lambda *arguments, **size: Scene(tmp_path, *arguments, **size)
+
+
+@pytest.fixture
+def scene(make_scene):
+    return make_scene()
