@@ -1,0 +1,177 @@
+"""The one road from a file to a result, for every front end."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from dataclasses import asdict, replace
+
+from .errors import InputError, OutputError
+from .model.exponent import ExponentFits, fit_exponents
+from .outputs import Outputs, PathName
+from .progress import Feedback, Progress
+from .quality import Quality, assess
+from .raster.opening import open_scene
+from .raster.options import ReadOptions
+from .raster.reader import RasterCube, load, reads_directly
+from .raster.scene import Scene
+from .report import Pictures, exponent_page, quality_page, restoration_page
+from .results import Block, Findings, Part
+from .settings import SPECS, Settings
+from .simulate import simulate
+from .solve import restore
+
+_MEMORY_MB = SPECS["memory_mb"].default
+
+
+def denoise_file(
+    source: PathName,
+    output: PathName | None,
+    *,
+    settings: Settings | None = None,
+    stripes: PathName | None = None,
+    sparse: PathName | None = None,
+    residual: PathName | None = None,
+    report: PathName | None = None,
+    keep_type: bool = False,
+    read: ReadOptions | None = None,
+    scratch_dir: PathName | None = None,
+    feedback: Feedback | None = None,
+) -> Findings:
+    """Restores a raster file, or the part of it that `read` chooses, and writes each output that is named.
+
+    Rasters are GeoTIFF (.tif) or ENVI (.bsq, .bil, .bip), in the source's stored units, and add up to the source.
+    `output` is Float32, or with `keep_type` of the source's type. `report` is an HTML page.
+    Raises a `LrtdahlError` with a plain sentence, and then leaves every file as it was.
+    """
+    settings = settings or Settings()
+    rasters = {Part.RESTORED: output, Part.STRIPES: stripes, Part.SPARSE: sparse, Part.RESIDUAL: residual}
+    if not any([*rasters.values(), report]):
+        raise OutputError("There is nothing to write: name at least one output.")
+    with _Run(read, settings, scratch_dir, feedback) as run:
+        scene = run.open(source)
+        settings.check_ranks(*scene.shape)
+        outputs = Outputs([scene], rasters, report, run, keep_type=keep_type)
+        (cube,), progress = run.load([scene], share=0.2)
+        outputs.start(cube, scratch_dir, progress)
+        pictures = Pictures(cube) if report else None
+
+        def emit(block: Block) -> None:
+            outputs.write(block)
+            if pictures is not None:
+                pictures.add(block)
+
+        wanted = outputs.parts | ({Part.RESTORED, Part.STRIPES} if report else set())
+        solved = 0.9 if report else 0.99
+        findings = restore(cube, settings, wanted, emit, progress.part(0, solved, "Restoring"))
+        if pictures is not None:
+            progress.part(solved, 1, "Drawing the report").advance(0)
+            outputs.write_report(restoration_page(scene.name, cube.band_labels, settings, findings, pictures))
+        chosen = {f"used_{name}": value for name, value in asdict(findings.choices).items()}
+        record = {**asdict(settings), "keep_type": keep_type, **run.record(scene), **chosen}
+        outputs.publish(progress.part(1, 1, "Saving"), record)
+    return findings
+
+
+def estimate_p_file(
+    source: PathName,
+    *,
+    report: PathName | None = None,
+    memory_mb: int = _MEMORY_MB,
+    read: ReadOptions | None = None,
+    scratch_dir: PathName | None = None,
+    feedback: Feedback | None = None,
+) -> ExponentFits:
+    with _Run(read, Settings(memory_mb=memory_mb), scratch_dir, feedback) as run:
+        scene = run.open(source)
+        outputs = Outputs([scene], {}, report, run)
+        (cube,), progress = run.load([scene], share=0.6)
+        fits = fit_exponents(cube, progress.part(0, 0.7 if report else 1, "Estimating p"))
+        if report:
+            outputs.write_report(exponent_page(scene.name, fits))
+        outputs.publish(progress)
+    return fits
+
+
+def simulate_file(
+    source: PathName,
+    output: PathName,
+    *,
+    case: int,
+    seed: int,
+    memory_mb: int = _MEMORY_MB,
+    read: ReadOptions | None = None,
+    scratch_dir: PathName | None = None,
+    feedback: Feedback | None = None,
+) -> None:
+    with _Run(read, Settings(memory_mb=memory_mb), scratch_dir, feedback) as run:
+        scene = run.open(source)
+        outputs = Outputs([scene], {Part.RESTORED: output}, None, run)
+        (cube,), progress = run.load([scene], share=0.2)
+        outputs.start(cube, scratch_dir, progress)
+        simulate(cube, case, seed, outputs.write, progress.part(0, 0.99, "Adding noise"), memory_mb=memory_mb)
+        outputs.publish(progress.part(1, 1, "Saving"), {"case": case, "seed": seed, **run.record(scene)}, "simulated")
+
+
+def assess_files(
+    source: PathName,
+    reference: PathName,
+    *,
+    report: PathName | None = None,
+    memory_mb: int = _MEMORY_MB,
+    read: ReadOptions | None = None,
+    reference_read: ReadOptions | None = None,
+    scratch_dir: PathName | None = None,
+    feedback: Feedback | None = None,
+) -> Quality:
+    """Without `reference_read`, the same part of both files is read."""
+    reference_read = reference_read or replace(read or ReadOptions(), layer_nodata=())
+    with _Run(read, Settings(memory_mb=memory_mb), scratch_dir, feedback) as run:
+        scenes = [run.open(source), run.open(reference, reference_read)]
+        if scenes[0].shape != scenes[1].shape:
+            sizes = ["{0} has {2} rows, {3} columns and {1} bands".format(s.name, *s.shape) for s in scenes]
+            raise InputError(f"The rasters must be of the same size, but {sizes[0]} and {sizes[1]}.")
+        outputs = Outputs(scenes, {}, report, run)
+        (cube, truth), progress = run.load(scenes, share=0.2)
+        quality = assess(cube, truth, progress.part(0, 0.9 if report else 1, "Comparing"), memory_mb=memory_mb)
+        if report:
+            outputs.write_report(quality_page(scenes[0].name, cube.band_labels, quality))
+        outputs.publish(progress)
+    return quality
+
+
+class _Run(ExitStack):
+    """Holds a run's inputs, scratch files and drafts, and lets go of them however it ends."""
+
+    def __init__(
+        self, read: ReadOptions | None, settings: Settings, scratch_dir: PathName | None, feedback: Feedback | None
+    ) -> None:
+        super().__init__()
+        self._read, self._settings, self._scratch_dir = read or ReadOptions(), settings, scratch_dir
+        self._progress = Progress(feedback or Feedback(), "Reading")
+        self._options: list[ReadOptions] = []
+
+    def open(self, source: PathName, read: ReadOptions | None = None) -> Scene:
+        self._progress.advance(0)
+        self._options.append(read or self._read)
+        return open_scene(source, self._options[-1], self, self._progress)
+
+    def load(self, scenes: list[Scene], share: float) -> tuple[list[RasterCube], Progress]:
+        """The opened scenes as cubes, and the rest of the progress bar. Decoding them all takes `share` of it."""
+        cubes, done = [], 0.0
+        memory_mb, workers = self._settings.memory_mb / len(scenes), self._settings.workers
+        for scene, options in zip(scenes, self._options):
+            start, done = done, done + (0.01 if reads_directly(scene) else share / len(scenes))
+            progress = self._progress.part(start, done)
+            cubes.append(load(scene, options, self, memory_mb, workers, self._scratch_dir, progress))
+        return cubes, self._progress.part(done, 1)
+
+    def record(self, scene: Scene) -> dict[str, object]:
+        """What was read, for the output's metadata."""
+        bands, rows, columns = scene.box
+        return {
+            "first_band": bands.start + 1,
+            "last_band": bands.stop,
+            "window": f"{columns.start} {rows.start} {columns.stop - columns.start} {rows.stop - rows.start}",
+            "band_axis": self._read.band_axis,
+            "edge_fill": self._read.edge_fill,
+        }

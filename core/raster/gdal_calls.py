@@ -1,0 +1,116 @@
+"""Calling GDAL so that it fails the same way with its exceptions on or off, and changes nothing for other plugins."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from osgeo import gdal
+
+from ..errors import LrtdahlError
+
+
+class Failure(RuntimeError):
+    """A GDAL call returned nothing."""
+
+
+def need(result: Any) -> Any:
+    """Inside `guarded`: the result of a call that returns None when it fails."""
+    if result is None:
+        raise Failure
+    return result
+
+
+@contextmanager
+def guarded(error: type[LrtdahlError], sentence: str, *, strict: bool = False) -> Iterator[None]:
+    """Silences GDAL on this thread and turns its failure into `error`, with GDAL's reason added to `sentence`.
+
+    With `strict`, a failure that GDAL only logs counts too.
+    """
+    reasons: list[str] = []
+
+    def collect(level: int, _number: int, message: str) -> None:
+        if level >= gdal.CE_Failure:
+            reasons.append(message)
+
+    gdal.PushErrorHandler(collect)
+    try:
+        yield
+        if strict and reasons:
+            raise Failure
+    except RuntimeError as failure:
+        reason = " ".join(str(reasons[0] if reasons else failure).split()).rstrip(".")
+        raise error(f"{sentence} (GDAL: {clean_text(reason)})." if reason else f"{sentence}.") from None
+    finally:
+        gdal.PopErrorHandler()
+
+
+@contextmanager
+def optional() -> Iterator[None]:
+    """Silences GDAL on this thread for calls whose failure only means that something is absent."""
+    gdal.PushErrorHandler("CPLQuietErrorHandler")
+    try:
+        with suppress(RuntimeError):
+            yield
+    finally:
+        gdal.PopErrorHandler()
+
+
+@contextmanager
+def configured(**options: str) -> Iterator[None]:
+    """Sets GDAL options for this thread alone."""
+    before = {key: gdal.GetThreadLocalConfigOption(key, None) for key in options}
+    try:
+        for key, value in options.items():
+            gdal.SetThreadLocalConfigOption(key, value)
+        yield
+    finally:
+        for key, value in before.items():
+            gdal.SetThreadLocalConfigOption(key, value)
+
+
+@contextmanager
+def memory_folder() -> Iterator[str]:
+    folder = f"/vsimem/lrtdahl-{uuid.uuid4().hex}"
+    try:
+        yield folder
+    finally:
+        for name in gdal.ReadDir(folder) or ():
+            gdal.Unlink(f"{folder}/{name}")
+        with optional():
+            gdal.Rmdir(folder)
+
+
+def file_size(path: str) -> int | None:
+    """The size of a file, which may be in memory or in an archive. None where there is none."""
+    with optional():
+        return int(need(gdal.VSIStatL(path)).size)
+    return None
+
+
+def file_bytes(path: str, limit: int = 1 << 26) -> bytes:
+    """The start of a file, which may be in memory or in an archive. Empty where it cannot be read."""
+    with optional():
+        handle = need(gdal.VSIFOpenL(path, "rb"))
+        try:
+            return bytes(gdal.VSIFReadL(1, min(file_size(path) or 0, limit), handle) or b"")
+        finally:
+            gdal.VSIFCloseL(handle)
+    return b""
+
+
+def clean_text(text: str | bytes) -> str:
+    """Text that is safe to write. GDAL hands over what is not UTF-8 as bytes or as surrogates."""
+    raw = text if isinstance(text, bytes) else text.encode("utf-8", "surrogateescape")
+    for encoding in ("utf-8", "cp1252"):
+        with suppress(UnicodeDecodeError):
+            return raw.decode(encoding)
+    return raw.decode("latin-1")
+
+
+def metadata(owner: Any, domain: str = "") -> dict[str, str]:
+    """One metadata domain of a dataset or a band."""
+    items = (clean_text(item).partition("=") for item in owner.GetMetadata_List(domain) or ())
+    return {key: value for key, _, value in items}
