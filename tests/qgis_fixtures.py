@@ -121,3 +121,16 @@ def make_scene(tmp_path):
 @pytest.fixture
 def scene(make_scene):
     return make_scene()
+
+
+@pytest.fixture
+def process(provider, project):
+    """Runs an algorithm as the Python console does. With `load`, its rasters become layers of the project."""
+    import processing
+    from qgis.core import QgsProcessingFeedback
+
+    def run(name, feedback=None, load=False, **parameters):
+        runner = processing.runAndLoadResults if load else processing.run
+        return runner(f"lrtdahl:{name}", parameters, feedback=feedback or QgsProcessingFeedback())
+
+    return run

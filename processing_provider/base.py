@@ -1,0 +1,138 @@
+"""What the five algorithms share: reading parameters, reporting errors, and handing back layers."""
+
+from __future__ import annotations
+
+import traceback
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingUtils,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from ..core.errors import Cancelled, LrtdahlError
+from ..core.progress import Feedback
+from ..core.settings import SPECS, Spec
+from .dependencies import missing_dependency
+from .feedback import QgisFeedback
+from .identity import ICON, tr
+from .parameters import Parameters, parameter_for, read_values
+from .source import Source, add_input, read_input
+
+MEMORY = {"memory_mb": SPECS["memory_mb"]}
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a run needs, gathered before it leaves the main thread. It outlives the input's layer."""
+
+    source: Source
+    values: dict[str, Any]
+    others: tuple[Source, ...] = ()
+
+
+def plain_message(error: Exception) -> str:
+    if isinstance(error, LrtdahlError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return tr("The computer ran out of memory: lower the memory setting, or choose a smaller extent.")
+    return tr("LRTDAHL stopped on an unexpected error, which the log has in full: {0!r}").format(error)
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """A subclass names its settings in `specs`, adds what else it has in `add_results`, and works in `execute`."""
+
+    specs: Mapping[str, Spec] = {}
+
+    def add_results(self) -> None:
+        raise NotImplementedError
+
+    def execute(self, job: Job, parameters: Parameters, context: QgsProcessingContext, **common: Any) -> Parameters:
+        """Runs off the main thread. `common` holds the keywords that every file function of the core takes."""
+        raise NotImplementedError
+
+    def add_inputs(self, *more_rasters: Any) -> None:
+        add_input(self, more_rasters)
+
+    def read_job(self, parameters: Parameters, context: QgsProcessingContext) -> Job:
+        return Job(read_input(self, parameters, context), read_values(self, self.specs, parameters, context))
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def svgIconPath(self) -> str:
+        return ICON
+
+    def tags(self) -> list[str]:
+        return tr("hyperspectral,multispectral,raster,noise,stripes,tensor,lrtdahl").split(",")
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        self.add_inputs()
+        for name, spec in self.specs.items():
+            self.addParameter(parameter_for(name, spec))
+        self.add_results()
+
+    def validateInputCrs(self, parameters: Parameters, context: QgsProcessingContext) -> bool:
+        # Nothing is reprojected, and Processing's own check would open a web address before it is refused.
+        return True
+
+    def checkParameterValues(self, parameters: Parameters, context: QgsProcessingContext) -> tuple[bool, str]:
+        job = self._job_or_error(parameters, context)
+        if isinstance(job, LrtdahlError):
+            return False, str(job)
+        return super().checkParameterValues(parameters, context)
+
+    def prepareAlgorithm(
+        self, parameters: Parameters, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> bool:
+        # An error waits for processAlgorithm, because Processing loses the text of one that is raised here.
+        self._job = self._job_or_error(parameters, context)
+        return True
+
+    def processAlgorithm(
+        self, parameters: Parameters, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> Parameters:
+        feedback = feedback or QgsProcessingFeedback()
+        try:
+            if isinstance(self._job, LrtdahlError):
+                raise self._job
+            common = {"read": self._job.source.options, "scratch_dir": QgsProcessingUtils.tempFolder()}
+            return self.execute(self._job, parameters, context, feedback=QgisFeedback(feedback), **common)
+        except Cancelled:
+            return {}
+        except QgsProcessingException:
+            raise
+        except Exception as error:
+            if not isinstance(error, LrtdahlError):
+                feedback.pushDebugInfo(traceback.format_exc())
+            raise QgsProcessingException(plain_message(error)) from None
+
+    def report_path(self, parameters: Parameters, context: QgsProcessingContext) -> str | None:
+        path: str = self.parameterAsFileOutput(parameters, "REPORT", context)
+        if path and (problem := missing_dependency("matplotlib")):
+            raise LrtdahlError(problem)
+        return path or None
+
+    @staticmethod
+    def announced(figures: dict[str, float], report: str | None, feedback: Feedback) -> Parameters:
+        """The results of an algorithm that measures. They are logged too, since the log is where a user looks."""
+        for name, value in figures.items():
+            feedback.info(f"{name} = {value:.4g}")
+        return {**figures, "REPORT": report} if report else figures
+
+    def _job_or_error(self, parameters: Parameters, context: QgsProcessingContext) -> Job | LrtdahlError:
+        if problem := missing_dependency():
+            return LrtdahlError(problem)
+        try:
+            return self.read_job(parameters, context)
+        except LrtdahlError as error:
+            return error

@@ -1,0 +1,119 @@
+"""lrtdahl:denoise"""
+
+from __future__ import annotations
+
+from dataclasses import asdict, fields
+from numbers import Integral
+from typing import Any
+
+from qgis.core import QgsProcessingContext, QgsProcessingOutputNumber
+
+from ..core.results import Choices, Findings
+from ..core.settings import SPECS, Settings, Spec
+from .base import Algorithm, Job
+from .identity import tr
+from .layers import layer_to_load, raster_output
+from .parameters import Parameters, report_parameter
+from .styling import draw_diverging
+
+KEEP_TYPE = Spec(
+    "Keep the input's data type",
+    "Round and clip the restored raster to the input's data type, instead of writing Float32.",
+    bool,
+    False,
+)
+
+
+class Restoring(Algorithm):
+    """An algorithm that runs a solver: it takes every setting, and returns every choice as a number."""
+
+    specs = SPECS
+
+    def read_job(self, parameters: Parameters, context: QgsProcessingContext) -> Job:
+        job = super().read_job(parameters, context)
+        self.settings(job)  # refuses settings that contradict each other
+        return job
+
+    @staticmethod
+    def settings(job: Job) -> Settings:
+        return Settings(**{name: job.values[name] for name in SPECS})
+
+    def add_choices(self) -> None:
+        labels = {name: tr(spec.label) for name, spec in SPECS.items()} | {
+            "stripes_found": tr("Stripes found (1 or 0)"),
+            "sparse_share": tr("Share of values that were sparse noise"),
+            "noise_level": tr("Median noise level"),
+        }
+        for field in fields(Choices):
+            self.addOutput(QgsProcessingOutputNumber(field.name.upper(), labels[field.name]))
+
+    @staticmethod
+    def choices(findings: Findings) -> Parameters:
+        """As Python's own numbers, since Qt cannot carry NumPy's."""
+        return {
+            name.upper(): int(value) if isinstance(value, Integral) else float(value)
+            for name, value in asdict(findings.choices).items()
+        }
+
+
+class Denoise(Restoring):
+    specs = {**SPECS, "keep_type": KEEP_TYPE}  # noqa: RUF012
+
+    def name(self) -> str:
+        return "denoise"
+
+    def displayName(self) -> str:
+        return tr("Denoise and destripe")
+
+    def tags(self) -> list[str]:
+        return super().tags() + tr("denoise,destripe,restore,filter,impulse,dead lines,tucker,low rank").split(",")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Takes Gaussian noise, stripes, impulses and dead lines out of a hyperspectral or multispectral raster.\n"
+            "An input and an output are all it needs. A rank, p or stripe direction that is not set is chosen from "
+            "the data, and each choice is logged and returned as a number.\n"
+            "The input equals the restored raster plus the stripes, the sparse noise and the residual. If the "
+            "residual shows the scene, signal was lost: raise the spectral image rank, or lower lambda1."
+        )
+
+    def add_results(self) -> None:
+        self.addParameter(raster_output("OUTPUT", tr("Restored"), tr("The input without its noise and stripes.")))
+        for name, label, text in (
+            ("STRIPES", tr("Stripes"), tr("The stripes that were taken out.")),
+            ("SPARSE", tr("Sparse noise"), tr("The impulses and dead lines that were taken out.")),
+            ("RESIDUAL", tr("Residual"), tr("All else that was taken out. It should look like noise.")),
+        ):
+            self.addParameter(raster_output(name, label, text, optional=True))
+        self.addParameter(report_parameter(tr("A page of the settings used, noise per band, and pictures.")))
+        self.add_choices()
+
+    def execute(self, job: Job, parameters: Parameters, context: QgsProcessingContext, **common: Any) -> Parameters:
+        from ..core.files import denoise_file
+
+        paths = {
+            name: self.parameterAsOutputLayer(parameters, name, context) or None
+            for name in ("OUTPUT", "STRIPES", "SPARSE", "RESIDUAL")
+        }
+        paths["REPORT"] = self.report_path(parameters, context)
+        findings = denoise_file(
+            job.source.path,
+            paths["OUTPUT"],
+            settings=self.settings(job),
+            stripes=paths["STRIPES"],
+            sparse=paths["SPARSE"],
+            residual=paths["RESIDUAL"],
+            report=paths["REPORT"],
+            keep_type=job.values["keep_type"],
+            **common,
+        )
+        if layer := layer_to_load(self, context, job.source, paths["OUTPUT"], tr("restored")):
+            job.source.lend_style(layer)
+        for name, suffix, strength in (
+            ("STRIPES", tr("stripes"), findings.stripe_strength),
+            ("SPARSE", tr("sparse noise"), findings.noise),
+            ("RESIDUAL", tr("residual"), findings.noise),
+        ):
+            if layer := layer_to_load(self, context, job.source, paths[name], suffix):
+                draw_diverging(layer, int(strength.argmax()) + 1)
+        return {name: path for name, path in paths.items() if path} | self.choices(findings)

@@ -1,0 +1,48 @@
+"""The entry in the Processing toolbox."""
+
+from __future__ import annotations
+
+from qgis.core import QgsProcessingProvider
+from qgis.PyQt.QtGui import QIcon
+
+from ..core.raster import OUTPUT_EXTENSIONS
+from .assess_quality import AssessQuality
+from .denoise import Denoise
+from .dependencies import missing_dependency
+from .estimate_p import EstimateP
+from .export_stripes import ExportStripes
+from .identity import ICON, NAME, tr
+from .simulate_noise import SimulateNoise
+
+
+class LrtdahlProvider(QgsProcessingProvider):
+    def id(self) -> str:
+        return "lrtdahl"
+
+    def name(self) -> str:
+        return NAME
+
+    def longName(self) -> str:
+        return tr("LRTDAHL hyperspectral denoising and destriping")
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def svgIconPath(self) -> str:
+        return ICON
+
+    def warningMessage(self) -> str:
+        return missing_dependency()
+
+    def supportedOutputRasterLayerExtensions(self) -> list[str]:
+        return list(OUTPUT_EXTENSIONS)
+
+    def defaultRasterFileExtension(self) -> str:
+        return "tif"
+
+    def supportsNonFileBasedOutput(self) -> bool:
+        return False
+
+    def loadAlgorithms(self) -> None:
+        for algorithm in (Denoise, ExportStripes, EstimateP, SimulateNoise, AssessQuality):
+            self.addAlgorithm(algorithm())

@@ -1,0 +1,87 @@
+"""How result layers are drawn: as the input is, or on a ramp that diverges from zero."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from qgis.core import (
+    QgsColorRampShader,
+    QgsGradientColorRamp,
+    QgsGradientStop,
+    QgsMapLayer,
+    QgsRasterLayer,
+    QgsRasterShader,
+    QgsRectangle,
+    QgsSingleBandPseudoColorRenderer,
+)
+from qgis.PyQt.QtGui import QColor
+from qgis.PyQt.QtXml import QDomDocument
+
+_SYMBOLOGY = QgsMapLayer.StyleCategory.Symbology
+_BAND_ATTRIBUTES = ("redBand", "greenBand", "blueBand", "grayBand", "band")
+_SAMPLED_PIXELS = 250_000
+
+
+@dataclass(frozen=True)
+class Style:
+    """A layer's symbology as text, which can cross threads and outlive the layer."""
+
+    xml: str
+    bands: int
+
+    @classmethod
+    def of(cls, layer: QgsRasterLayer) -> Style:
+        document = QDomDocument("qgis")
+        layer.exportNamedStyle(document, categories=_SYMBOLOGY)
+        return cls(document.toString(), layer.bandCount())
+
+    def apply(self, layer: QgsRasterLayer, first_band: int | None, last_band: int | None) -> None:
+        """Draws `layer`, which holds that range of the input's bands, with the input's bands and stretch.
+
+        It keeps QGIS's own style if it lacks one of those bands, or if QGIS took another axis for the input's bands.
+        """
+        first_band, last_band = first_band or 1, last_band or self.bands
+        if layer.bandCount() != last_band - first_band + 1:
+            return
+        document = QDomDocument("qgis")
+        document.setContent(self.xml)
+        renderer = document.elementsByTagName("rasterrenderer").at(0).toElement()
+        for attribute in _BAND_ATTRIBUTES:
+            shown = int(renderer.attribute(attribute, "-1"))
+            if shown < 1:
+                continue
+            if not first_band <= shown <= last_band:
+                return
+            renderer.setAttribute(attribute, shown - first_band + 1)
+        # An input's alpha band becomes no-data in the result.
+        renderer.setAttribute("alphaBand", -1)
+        layer.importNamedStyle(document, _SYMBOLOGY)
+
+
+def draw_diverging(layer: QgsRasterLayer, band: int) -> None:
+    """Blue below zero, white at zero, red above."""
+    limit = _limit(layer, band)
+    colours = [QColor(name) for name in ("#2166ac", "#f7f7f7", "#b2182b")]
+    ramp = QgsGradientColorRamp(colours[0], colours[2], False, [QgsGradientStop(0.5, colours[1])])
+    function = QgsColorRampShader(-limit, limit, ramp)
+    function.setColorRampItemList(
+        [
+            QgsColorRampShader.ColorRampItem(value, colour, f"{value:.3g}")
+            for value, colour in zip((-limit, 0, limit), colours)
+        ]
+    )
+    shader = QgsRasterShader(-limit, limit)
+    shader.setRasterShaderFunction(function)
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, shader)
+    renderer.setClassificationMin(-limit)
+    renderer.setClassificationMax(limit)
+    layer.setRenderer(renderer)
+
+
+def _limit(layer: QgsRasterLayer, band: int) -> float:
+    """Three times the RMS: it suits dense stripes, and leaves rare impulses in full colour."""
+    statistics = layer.dataProvider().bandStatistics(band, extent=QgsRectangle(), sampleSize=_SAMPLED_PIXELS)
+    largest = max(abs(statistics.minimumValue), abs(statistics.maximumValue))
+    limit = min(3 * math.hypot(statistics.mean, statistics.stdDev), largest)
+    return limit if 0 < limit < math.inf else 1.0

@@ -1,0 +1,62 @@
+"""Saved models and scripts depend on these names, and on the order of each list of choices. Add; never change."""
+
+import pytest
+
+READING = "EXTENT FIRST_BAND LAST_BAND BAND_AXIS EDGE_FILL"
+CHOSEN = (
+    "RANK_HEIGHT RANK_WIDTH RANK_SPECTRAL STRIPE_RANK_ALONG STRIPE_RANK_ACROSS STRIPE_RANK_SPECTRAL "
+    "P_HEIGHT P_WIDTH P_SPECTRAL STRIPE_DIRECTION"
+)
+SETTINGS = (
+    f"METHOD {CHOSEN} LAMBDA1 LAMBDA2 WEIGHT_HEIGHT WEIGHT_WIDTH WEIGHT_SPECTRAL REMOVE_STRIPES REMOVE_SPARSE "
+    "DESTRIPE_ONLY FILL_GAPS TOLERANCE MAX_ITERATIONS MEMORY_MB THREADS"
+)
+NUMBERS = f"{CHOSEN} STRIPES_FOUND SPARSE_SHARE NOISE_LEVEL"
+EXTRAS = "STRIPES SPARSE RESIDUAL REPORT"
+# Required parameters, optional parameters, outputs.
+NAMES = {
+    "denoise": ("INPUT OUTPUT", f"{READING} {SETTINGS} KEEP_TYPE {EXTRAS}", f"OUTPUT {EXTRAS} {NUMBERS}"),
+    "exportstripes": ("INPUT OUTPUT", f"{READING} {SETTINGS}", f"OUTPUT {NUMBERS}"),
+    "estimatep": ("INPUT", f"{READING} MEMORY_MB REPORT", "P_HEIGHT P_WIDTH P_SPECTRAL REPORT"),
+    "simulatenoise": ("INPUT OUTPUT", f"{READING} CASE SEED MEMORY_MB", "OUTPUT"),
+    "assessquality": ("INPUT REFERENCE", f"{READING} MEMORY_MB REPORT", "MPSNR MSSIM MSAM REPORT"),
+}
+
+
+def test_the_algorithm_ids(provider):
+    assert {algorithm.id() for algorithm in provider.algorithms()} == {f"lrtdahl:{name}" for name in NAMES}
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_parameters_and_outputs(provider, name):
+    algorithm = provider.algorithm(name)
+    parameters = algorithm.parameterDefinitions()
+    optional = {parameter.name() for parameter in parameters if parameter.flags() & parameter.Flag.FlagOptional}
+    required = {parameter.name() for parameter in parameters} - optional
+    outputs = {output.name() for output in algorithm.outputDefinitions()}
+    assert [required, optional, outputs] == [set(names.split()) for names in NAMES[name]]
+
+
+def test_the_order_of_choices(provider):
+    parameters = provider.algorithm("denoise").parameterDefinitions()
+    assert {parameter.name(): parameter.options() for parameter in parameters if parameter.type() == "enum"} == {
+        "METHOD": ["Subspace", "Published"],
+        "BAND_AXIS": ["Automatic", "First", "Last", "Middle"],
+        "EDGE_FILL": ["Leave out", "Keep as data"],
+    }
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_everything_is_explained(provider, name):
+    algorithm = provider.algorithm(name)
+    assert len(algorithm.shortHelpString()) > 100
+    assert "hyperspectral" in algorithm.tags()
+    assert not algorithm.icon().pixmap(16).isNull()
+    assert [parameter.name() for parameter in algorithm.parameterDefinitions() if not parameter.help()] == []
+
+
+def test_expert_settings_are_out_of_the_way(provider):
+    parameters = provider.algorithm("denoise").parameterDefinitions()
+    advanced = {parameter.name() for parameter in parameters if parameter.flags() & parameter.Flag.FlagAdvanced}
+    assert {"RANK_SPECTRAL", "LAMBDA1", "P_HEIGHT", "TOLERANCE", "BAND_AXIS"} <= advanced
+    assert not {"INPUT", "OUTPUT", "METHOD", "EXTENT"} & advanced
