@@ -1,1 +1,36 @@
-"""Denoising and destriping without Qt or QGIS."""
+"""Denoising and destriping without Qt or QGIS. The names below are the public ones.
+
+They load on first use: QGIS starts without SciPy, and the array functions run without GDAL.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .arrays import denoise as denoise
+    from .arrays import estimate_p as estimate_p
+    from .errors import Cancelled as Cancelled
+    from .errors import LrtdahlError as LrtdahlError
+    from .files import denoise_file as denoise_file
+    from .progress import Feedback as Feedback
+    from .settings import Settings as Settings
+
+_HOMES = {
+    "denoise": "arrays",
+    "estimate_p": "arrays",
+    "denoise_file": "files",
+    "Settings": "settings",
+    "Feedback": "progress",
+    "LrtdahlError": "errors",
+    "Cancelled": "errors",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(_HOMES)

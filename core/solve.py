@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import asdict
+from importlib import import_module
 from types import ModuleType
 
 from .cube import Cube
 from .errors import InputError
-from .model import published
 from .progress import Progress
 from .results import Choices, Emit, Findings, Part
 from .settings import Settings
@@ -34,4 +34,5 @@ def _solver(cube: Cube, settings: Settings) -> ModuleType:
     if rows * columns == 1:
         raise InputError("The scene is a single pixel, and noise cannot be told from signal in one spectrum.")
     settings.check_ranks(bands, rows, columns)
-    return published
+    # Only the solver in use is loaded: each takes a noticeable part of a short run to import.
+    return import_module(f".model.{settings.method.name.lower()}", __package__)

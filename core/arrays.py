@@ -1,0 +1,69 @@
+"""The functions for notebooks: arrays of rows x columns x bands in and out, NaN for no data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import solve
+from .cube import ArrayCube
+from .errors import InputError
+from .model.exponent import fit_exponents
+from .progress import Feedback, Progress
+from .results import Block, Choices, Part
+from .settings import Settings
+
+
+@dataclass(frozen=True)
+class Restoration:
+    """The four parts have the input's shape and units, and add up to it."""
+
+    restored: np.ndarray
+    stripes: np.ndarray
+    sparse: np.ndarray
+    residual: np.ndarray
+    choices: Choices
+
+
+class Exponents(NamedTuple):
+    p_height: float
+    p_width: float
+    p_spectral: float
+
+
+def denoise(cube: Any, settings: Settings | None = None, feedback: Feedback | None = None) -> Restoration:
+    """Splits `cube` into a low-rank image with hyper-Laplacian gradients, stripes, sparse noise and Gaussian noise.
+
+    `cube` is rows x columns x bands, or rows x columns for one band, and is not changed. NaN, infinite and masked
+    values are no data. The parts are float32, or float64 for a type that float32 cannot hold.
+    """
+    source = _as_cube(cube)
+    dtype = source.read(slice(0), slice(0)).dtype
+    parts = {part: np.empty(source.shape, dtype) for part in Part}
+
+    def keep(block: Block) -> None:
+        for part, values in block.parts.items():
+            parts[part][:, block.rows, block.columns] = values
+
+    findings = solve.restore(source, settings or Settings(), frozenset(Part), keep, Progress(feedback or Feedback()))
+    arrays = {part.value: np.moveaxis(values, 0, 2).reshape(np.shape(cube)) for part, values in parts.items()}
+    return Restoration(**arrays, choices=findings.choices)
+
+
+def estimate_p(cube: Any, feedback: Feedback | None = None) -> Exponents:
+    """The hyper-Laplacian exponents of the clean scene's steps from row to row, column to column and band to band."""
+    fits = fit_exponents(_as_cube(cube), Progress(feedback or Feedback()))
+    return Exponents(fits.height.p, fits.width.p, fits.spectral.p)
+
+
+def _as_cube(cube: Any) -> ArrayCube:
+    values = np.asanyarray(cube)
+    if values.dtype.kind not in "iuf":
+        raise InputError(f"The cube must hold real numbers, not {values.dtype}.")
+    if values.ndim not in (2, 3) or not values.size:
+        raise InputError(f"The cube must be rows x columns x bands, each at least 1, not of shape {values.shape}.")
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(np.result_type(values.dtype, np.float32)).filled(np.nan)
+    return ArrayCube(np.moveaxis(np.atleast_3d(values), 2, 0))

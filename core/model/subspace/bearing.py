@@ -1,0 +1,99 @@
+"""Choosing the lines' geometry for a scene, from the settings, the sample and, where that is too thin, the scene."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...blocks import Window
+from ..blas import matmul
+from . import direction
+from .lines import Geometry, Groups
+from .local import spread_into
+from .model import Masks, Model
+from .sample import Sample
+from .scene import Scene
+
+_SHORTEST_LINE = 8
+_LEEWAY = 1.0  # degrees around a rough angle
+_EVIDENCE_PIXELS = 120_000
+
+
+class Bearings:
+    """The directions in which the scene may have stripes."""
+
+    def __init__(self, scene: Scene, sample: Sample, model: Model, masks: Masks) -> None:
+        self._scene, self._sample, self._model, self._valid = scene, sample, model, masks.valid
+        detail = _detail(model.destriped(sample.patch, masks), masks)
+        self._mixer = direction.equaliser(detail, np.count_nonzero(masks.valid))
+        self._components = direction.equalised(self._mixer, detail)
+
+    def likely(self) -> list[float]:
+        angles = direction.likely_angles(self._components, self._sample.window_count)
+        return [angle for angle in angles if self._is_long_enough(angle)]
+
+    def axes(self) -> list[float]:
+        return [angle for angle in (0.0, 90.0) if self._is_long_enough(angle)]
+
+    def _is_long_enough(self, angle: float) -> bool:
+        return self._scene.rows * self._scene.columns / self._rough(angle).count >= _SHORTEST_LINE - 1
+
+    def _rough(self, angle: float) -> Geometry:
+        return Geometry(self._scene.rows, self._scene.columns, direction.wrapped(angle))
+
+    def geometry(self, angle: float, is_exact: bool = False) -> Geometry:
+        """The lines at about `angle`, or at exactly that."""
+        rough, patch = self._rough(angle), self._sample.patch
+        axis = self._rough(90.0 * round(angle / 90))
+        if is_exact and rough == axis:
+            return axis
+        if not self._sample.is_whole and abs(direction.wrapped(angle - axis.degrees)) <= 0.5 and self._holds(axis):
+            return axis
+        mixtures = direction.stripiest_mixtures(self._components, self._valid, self._window_lines(rough))
+        if self._sample.is_whole:
+            rows, columns = np.nonzero(self._valid)
+            evidence = direction.Evidence(rows, columns, matmul(mixtures, self._components[:, rows, columns]))
+        else:
+            evidence = self._scattered_evidence(matmul(mixtures, self._mixer))
+        return direction.sharpened(evidence, rough, 0 if is_exact else _LEEWAY, self._scene.progress)
+
+    def _window_lines(self, geometry: Geometry) -> Groups:
+        patch = self._sample.patch
+        window = np.arange(len(self._valid))[:, None] * self._sample.window_count // len(self._valid)
+        return Groups(geometry.index(patch.rows, patch.columns) * self._sample.window_count + window)
+
+    def _holds(self, axis: Geometry) -> bool:
+        """Whether windows far apart on the same lines agree, which they do not at the slightest tilt."""
+        within, across = self._window_lines(axis), axis.lines(self._sample.patch)
+
+        def coherence(lines: Groups) -> tuple[float, float]:
+            counts = lines.sums(self._valid[None])
+            pairs = np.square(lines.sums(self._components)).sum(dtype=float) - own
+            return float(pairs), float((counts * (counts - 1)).sum(dtype=float))
+
+        own = np.einsum("bij,bij->b", self._components, self._components).sum(dtype=float)
+        (near, near_count), (every, every_count) = coherence(within), coherence(across)
+        return (every - near) * near_count > 0.5 * near * (every_count - near_count)
+
+    def _scattered_evidence(self, mixer: np.ndarray) -> direction.Evidence:
+        """Pixels from all over the scene: only a long baseline fixes the angle well enough for long lines."""
+        scene = self._scene
+        share = min(_EVIDENCE_PIXELS / (scene.rows * scene.columns), 1)
+
+        def pick(window: Window) -> tuple[np.ndarray, ...]:
+            patch = scene.patch(window)
+            masks = self._model.masks(patch)
+            images = direction.equalised(mixer, _detail(self._model.destriped(patch, masks), masks))
+            lottery = (patch.rows * math.sqrt(2) + patch.columns * (math.sqrt(5) - 1) / 2 + patch.rows**2 * math.e) % 1
+            rows, columns = np.nonzero(masks.valid & (lottery < share))
+            return rows + window[0].start, columns + window[1].start, images[:, rows, columns]
+
+        stage = replace(scene.progress, end=scene.progress.start, stage="Finding the stripe direction")
+        parts = list(scene.each_block(pick, stage))
+        return direction.Evidence(*(np.concatenate(column, -1) for column in zip(*parts)))
+
+
+def _detail(whitened: np.ndarray, masks: Masks) -> np.ndarray:
+    return direction.fine_detail(whitened, None if masks.missing is None else ~masks.missing)

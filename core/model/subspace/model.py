@@ -1,0 +1,71 @@
+"""Everything that is global to a scene, and how it takes one patch apart."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .impulses import Impulses, Separated, separate
+from .lines import Geometry
+from .sample import Patch
+from .spectrum import Spectrum
+from .stripes import Stripes
+from .stuck import StuckValues, dead_lines
+
+
+@dataclass(frozen=True)
+class Masks:
+    """Values that say nothing about the scene. Each is None where there are none."""
+
+    gaps: np.ndarray | None  # no data
+    saturated: np.ndarray | None
+    missing: np.ndarray | None  # those two, and dead lines and stuck values
+    valid: np.ndarray  # height x width: pixels with a value that is not missing
+
+    @property
+    def inside(self) -> np.ndarray:
+        """Height x width: pixels with data, sound or not."""
+        return np.ones_like(self.valid) if self.gaps is None else ~self.gaps.all(0)
+
+    def faults(self, unknown: np.ndarray | None) -> np.ndarray | None:
+        """The unknown values that are sparse noise."""
+        for excuse in (self.gaps, self.saturated):
+            if unknown is not None and excuse is not None:
+                unknown = unknown & ~excuse
+        return unknown
+
+
+def find_masks(patch: Patch, stuck: StuckValues, dead_along: tuple[Geometry, ...]) -> Masks:
+    # A NaN poisons the minimum, which costs less than a mask.
+    gaps = np.isnan(patch.values) if np.isnan(patch.values.min()) else None
+    saturated, missing = stuck.saturated(patch.values), None
+    for mask in (gaps, saturated, stuck.struck(patch.values), *(dead_lines(patch, way) for way in dead_along)):
+        if mask is not None and mask.any():
+            missing = mask if missing is None else missing | mask
+    valid = np.ones(patch.values.shape[1:], bool) if missing is None else ~missing.all(0)
+    return Masks(gaps, saturated, missing, valid)
+
+
+@dataclass(frozen=True)
+class Model:
+    stuck: StuckValues
+    dead_along: tuple[Geometry, ...]
+    spectrum: Spectrum
+    impulses: Impulses
+    stripes: Stripes | None
+
+    def masks(self, patch: Patch) -> Masks:
+        return find_masks(patch, self.stuck, self.dead_along)
+
+    def destriped(self, patch: Patch, masks: Masks) -> np.ndarray:
+        """The whitened values less the stripes, and 0 where missing."""
+        whitened = self.spectrum.whiten(patch.values)
+        if self.stripes is not None:
+            self.stripes.take_from(whitened, patch, self.spectrum)
+        if masks.missing is not None:
+            np.copyto(whitened, 0, where=masks.missing)
+        return whitened
+
+    def separated(self, patch: Patch, masks: Masks) -> Separated:
+        return separate(self.spectrum, self.impulses, self.destriped(patch, masks), masks.missing)

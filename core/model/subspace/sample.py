@@ -1,0 +1,94 @@
+"""Patches of a scene, and the sample of them on which everything global is fitted."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...blocks import Window
+from ...cube import Cube
+from ...errors import InputError
+from ...progress import Progress
+
+_SAMPLE_VALUES = 6_500_000
+_FEWEST_PIXELS, _MOST_PIXELS = 24_000, 200_000
+_WINDOWS_A_SIDE = 4
+
+
+@dataclass(frozen=True)
+class Patch:
+    """Bands x height x width, with each pixel's place in the scene as arrays that broadcast to height x width."""
+
+    values: np.ndarray
+    rows: np.ndarray
+    columns: np.ndarray
+
+
+def read_patch(cube: Cube, window: Window) -> Patch:
+    rows, columns = (np.arange(span.start, span.stop) for span in window)
+    return Patch(cube.read(*window), rows[:, None], columns[None, :])
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The whole scene, or windows of it stacked with a row of no-data after each."""
+
+    patch: Patch
+    window_count: int
+    is_whole: bool
+
+
+def draw_sample(cube: Cube, progress: Progress) -> Sample:
+    """The same sample whatever the memory setting, so that the block size does not change the model."""
+    bands, rows, columns = cube.shape
+    wanted = min(max(_SAMPLE_VALUES // bands, _FEWEST_PIXELS), _MOST_PIXELS)
+    if rows * columns <= 1.5 * wanted:
+        return Sample(read_patch(cube, (slice(0, rows), slice(0, columns))), 1, is_whole=True)
+    side = math.isqrt(wanted) // _WINDOWS_A_SIDE
+    height, width = min(side, rows), min(side, columns)
+    patches = _windows_with_data(cube, height, width, wanted, progress)
+    if not patches:
+        raise InputError("The scene has no valid pixel.")
+    values = np.full((bands, len(patches), height + 1, width), np.nan, patches[0].values.dtype)
+    places = np.empty((2, len(patches), height + 1, width), np.intp)
+    for index, patch in enumerate(patches):
+        values[:, index, :height] = patch.values
+        places[0, index], places[1, index] = np.pad(patch.rows, ((0, 1), (0, 0)), "edge"), patch.columns
+    stacked = Patch(values.reshape(bands, -1, width), places[0].reshape(-1, width), places[1].reshape(-1, width))
+    return Sample(stacked, len(patches), is_whole=False)
+
+
+def _windows_with_data(cube: Cube, height: int, width: int, wanted: int, progress: Progress) -> list[Patch]:
+    """Windows on a grid, so that each line is seen at several places. The grid grows denser until it finds data."""
+    bands, rows, columns = cube.shape
+    good = [band for band in range(bands) if band not in cube.bad_bands] or list(range(bands))
+    most_down, most_across = -(-rows // height), -(-columns // width)
+    fitting = max(wanted // (height * width), 1)
+    count = fitting
+    while True:
+        down = min(max(math.isqrt(count), count // most_across), most_down)
+        across = min(max(count // down, 1), most_across)
+        places = [(top, left) for top in _starts(rows, height, down) for left in _starts(columns, width, across)]
+        found, pixels = [], 0
+        # In scattered order, so that stopping early still covers the scene.
+        for index in np.argsort(np.arange(len(places)) * 0.6180339887 % 1):
+            progress.check()
+            top, left = places[index]
+            patch = read_patch(cube, (slice(top, top + height), slice(left, left + width)))
+            valid = np.count_nonzero(~np.isnan(patch.values).all(0, where=np.isin(range(bands), good)[:, None, None]))
+            if valid:
+                found.append(patch)
+                pixels += valid
+            if pixels >= wanted or len(found) >= 1.5 * fitting:
+                return found
+        if pixels >= 0.6 * wanted or (down, across) == (most_down, most_across):
+            return found
+        count *= 3
+
+
+def _starts(size: int, side: int, count: int) -> list[int]:
+    if count * side >= size:
+        return [min(index * side, size - side) for index in range(count)]
+    return [int((index + 0.5) * size / count - side / 2) for index in range(count)]

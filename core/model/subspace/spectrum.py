@@ -1,0 +1,192 @@
+"""Each band's noise level and the spectral basis: the spectral factor of the image's Tucker decomposition."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from ..blas import gram, matmul, mix
+from .lines import Groups
+
+# Up to this many bands, no direction of the spectrum can be trusted to hold noise alone.
+_FEW_BANDS = 16
+# Of a band's spread. It keeps noise-free and duplicated bands within float32's reach.
+_LOWEST_NOISE = 2e-4
+_WEAKEST = 0.02
+_CELL = 6
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """A pixel is `mean + noise * (basis @ coefficients + unit Gaussian noise)`."""
+
+    mean: np.ndarray
+    noise: np.ndarray
+    basis: np.ndarray  # bands x rank, orthonormal, float32
+    power: np.ndarray  # the variance of each coefficient, less the noise
+    spare: np.ndarray | None = None  # the directions that hold only noise, strongest first
+
+    @property
+    def rank(self) -> int:
+        return self.basis.shape[1]
+
+    def at_rank(self, rank: int | None) -> Spectrum:
+        if rank is None or self.spare is None:
+            return self
+        basis = np.column_stack([self.basis, self.spare])[:, :rank].copy()
+        power = np.pad(self.power, (0, self.spare.shape[1]), constant_values=_WEAKEST)[:rank]
+        return Spectrum(self.mean, self.noise, basis, power)
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether the scene fills so much of the spectrum that the other bands alone predict a band badly."""
+        return len(self.mean) <= _FEW_BANDS or 2 * self.rank > len(self.mean)
+
+    @cached_property
+    def spread(self) -> np.ndarray:
+        """Each band's standard deviation, in noise levels."""
+        return np.sqrt((self.basis**2 * self.power).sum(1) + 1)
+
+    def whiten(self, values: np.ndarray) -> np.ndarray:
+        centred = values - self.mean.astype(values.dtype)[:, None, None]
+        centred *= (1 / self.noise).astype(values.dtype)[:, None, None]
+        return centred.astype(np.float32, copy=False)
+
+    def project(self, images: np.ndarray) -> np.ndarray:
+        return mix(self.basis.T, images)
+
+    def expand(self, coefficients: np.ndarray) -> np.ndarray:
+        return mix(self.basis, coefficients)
+
+
+def fit_spectrum(
+    last: Spectrum, filled: np.ndarray, known: np.ndarray, lines: Groups | None, added_noise: float
+) -> Spectrum:
+    """A better spectrum from data whitened by `last`, whose unknown values were filled by prediction.
+
+    Taking each line's mean off first keeps stripes out of both the noise and the basis.
+    """
+    bands, valid = len(filled), known.any(0)
+    groups = lines or Groups(np.zeros((1, 1), np.intp))
+    counts = groups.sums(valid[None])[0]
+    means = groups.sums(filled * valid) / np.maximum(counts, 1)
+    centred = filled - groups.spread(means)
+    centred *= valid
+    pixels = np.count_nonzero(valid)
+    freedom = max(pixels - np.count_nonzero(counts), 1)
+    mean = (means * counts).sum(1, float) / pixels
+    profile = (means - mean[:, None])[:, counts > 0]
+    counts = counts[counts > 0]
+
+    covariance = gram(centred.reshape(bands, -1)) / freedom
+    # A prediction lacks the noise that the real value had. Without it the noise level would collapse.
+    lacking = added_noise * (1 - np.array([np.count_nonzero(band) for band in known]) / pixels)
+    lowest = _LOWEST_NOISE**2 * (np.diag(covariance) + (np.square(profile) * counts).sum(1) / pixels + 1e-12)
+    covariance += np.diag(lacking + 0.25 * lowest)
+    variance = np.maximum(_unpredictable_variance(covariance, freedom), lowest)
+    _, vectors, rank = _components(covariance, variance, freedom)
+    # What other bands cannot predict is noise plus their own error. Where that error can be large, space is asked.
+    leverage = np.minimum(np.square(vectors[:, :rank]).sum(1), 1)
+    doubtful = leverage > 0.3
+    if doubtful.any():
+        share = _white_floor(centred, known, doubtful) / variance[doubtful]
+        variance[doubtful] *= np.clip(share, 1 - leverage[doubtful], 1)
+        variance = np.maximum(variance, lowest)
+
+    if lines is not None:
+        covariance += _slow_changes(profile / np.sqrt(variance)[:, None], counts) * np.sqrt(
+            np.outer(variance, variance)
+        )
+    power, vectors, rank = _components(covariance, variance, freedom)
+    basis, spare = np.split(vectors.astype(np.float32), [rank], 1)
+    return Spectrum(last.mean + last.noise * mean, last.noise * np.sqrt(variance), basis.copy(), power[:rank], spare)
+
+
+def _slow_changes(profile: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The covariance of those parts of the line means that are the scene's: they change slowly across the lines."""
+    profile = profile[:, counts >= np.median(counts) / 2]
+    bands, lines = profile.shape
+    values, vectors = np.linalg.eigh(gram(profile) / lines)
+    values, vectors = values[::-1][:8], vectors[:, ::-1][:, :8]
+    steps = np.diff(matmul(vectors.T, profile))
+    slowness = values / (np.square(steps).mean(1) + 1e-20) if lines > 2 else np.zeros(len(values))
+    # Wide stripes change slowly too, but they differ from band to band and there are many of like strength.
+    is_smooth = (vectors[1:] * vectors[:-1]).sum(0) > 0.7
+    stands_out = values > 8 * values[-1]
+    slow = (slowness > 4) & (is_smooth | stands_out & (slowness > 8))
+    return matmul(vectors[:, slow] * values[slow], vectors[:, slow].T)
+
+
+def _regressions(covariance: np.ndarray, freedom: int) -> tuple[np.ndarray, np.ndarray]:
+    """The matrix that leaves of each band what the others cannot predict, and the predictors each band has.
+
+    With few pixels the bands are dealt into groups, so that no regression can fit the noise.
+    """
+    bands = len(covariance)
+    groups = -(-bands // max(freedom // 4, 1))
+    residual, predictors = np.zeros_like(covariance), np.zeros(bands)
+    scale = np.sqrt(np.diag(covariance))
+    correlation = covariance / np.outer(scale, scale)
+    for first in range(groups):
+        part = np.s_[first::groups, first::groups]
+        precision = np.linalg.inv(correlation[part] + 1e-9 * np.eye(len(correlation[part])))
+        residual[part] = precision / np.diag(precision)[:, None]
+        predictors[first::groups] = len(precision) - 1
+    return residual * scale[:, None] / scale, predictors
+
+
+def _unpredictable_variance(covariance: np.ndarray, freedom: int) -> np.ndarray:
+    residual, predictors = _regressions(covariance, freedom)
+    return (residual * covariance).sum(1) / (1 - predictors / max(freedom, 1))
+
+
+def _white_floor(centred: np.ndarray, known: np.ndarray, bands: np.ndarray) -> np.ndarray:
+    """The noise variance that the scene's fine detail allows.
+
+    Noise is equally strong in fine and in finest detail. Where the power is still falling, the floor lies lower yet.
+    """
+    fine, finest = (_calm_detail(centred, known, bands, order) for order in (1, 4))
+    return finest * np.minimum(finest / np.maximum(fine, 1e-30), 1) ** 3
+
+
+def _calm_detail(centred: np.ndarray, known: np.ndarray, bands: np.ndarray, order: int) -> np.ndarray:
+    """The variance, in the calmest cells, of the mixed differences of this order that other bands cannot predict."""
+    valid = known.any(0)
+    detail = np.where(valid, centred, np.float32(np.nan))
+    for axis in (1, 2):
+        if detail.shape[axis] > 2 * order:
+            detail = np.moveaxis(np.moveaxis(np.diff(detail, order, axis), axis, 0)[::2], 0, axis)
+            detail /= np.float32(math.sqrt(math.comb(2 * order, order)))
+    usable = ~np.isnan(detail[0])
+    count = np.count_nonzero(usable)
+    if count < 16:
+        return np.zeros(np.count_nonzero(bands))
+    detail = np.where(usable, detail, np.float32(0))
+    present = known.sum((1, 2)) / np.count_nonzero(valid)
+    covariance = gram(detail.reshape(len(detail), -1)) / count
+    covariance[np.diag_indices(len(detail))] += 1 - present + 1e-9
+    residual, predictors = _regressions(covariance, count)
+    height, width = usable.shape
+    cells = Groups(np.arange(height)[:, None] // _CELL * width + np.arange(width) // _CELL)
+    counts = cells.sums(usable[None])[0]
+    full = counts >= counts.max() / 2
+    energy = cells.sums(np.square(mix(residual[bands], detail)))[:, full] / counts[full]
+    # Overlapping differences are not independent.
+    freedom = np.median(counts[full]) / (1 + 0.18 * (order - 1))
+    calm = np.quantile(energy, 0.2, 1) * freedom / (2 * special.gammaincinv(freedom / 2, 0.2))
+    return calm / present[bands] / (1 - predictors[bands] / count)
+
+
+def _components(covariance: np.ndarray, variance: np.ndarray, freedom: int) -> tuple[np.ndarray, np.ndarray, int]:
+    """All components' power and directions, and how many lie above the highest eigenvalue that noise reaches."""
+    bands = len(covariance)
+    values, vectors = np.linalg.eigh(covariance / np.sqrt(np.outer(variance, variance)))
+    values, vectors = values[::-1], vectors[:, ::-1]
+    edge = 1.03 * (1 + np.sqrt(bands / freedom)) ** 2  # Marchenko-Pastur
+    rank = bands if bands <= _FEW_BANDS else max(int(np.count_nonzero(values > edge)), 1)
+    # A fixed sign keeps later steps from depending on the eigensolver's whim.
+    return np.maximum(values - 1, _WEAKEST), vectors * np.where(vectors.sum(0) < 0, -1, 1), rank

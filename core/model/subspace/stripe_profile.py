@@ -1,0 +1,229 @@
+"""One term of the stripe tensor, as bands x lines: how strong it is, and its most probable value.
+
+Everything here is in noise levels. A step across an edge is the difference of two stripes, plus noise,
+plus an error from the scene that lies within the spectral subspace.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from ..blas import gram, matmul
+
+_SIGNIFICANCE = 4.0  # standard errors
+_TAILS = 4.0  # degrees of freedom of the scene's error: a road along the lines is far out in its tail
+_FEWEST_EDGES = 6
+
+
+@dataclass(frozen=True)
+class Measured:
+    basis: np.ndarray  # bands x rank
+    means: np.ndarray  # bands x lines; only the part outside the subspace is used
+    places: np.ndarray  # lines: where each lies across the scene, in pixels
+    pixels: np.ndarray  # lines: the inverse of the noise variance of `means`
+    first: np.ndarray  # edges: the lower line
+    second: np.ndarray
+    steps: np.ndarray  # rank x edges
+    weight: np.ndarray  # edges
+    error: np.ndarray  # rank x rank: the covariance of a step of weight 1
+
+    def across(self, table: np.ndarray) -> np.ndarray:
+        return table[:, self.second] - table[:, self.first]
+
+    def band_steps(self) -> np.ndarray:
+        """The best measure of each step, in all bands."""
+        steps = self.across(self.means)
+        return steps + matmul(self.basis, self.steps - matmul(self.basis.T, steps))
+
+    def less(self, table: np.ndarray) -> Measured:
+        return replace(self, means=self.means - table, steps=self.steps - matmul(self.basis.T, self.across(table)))
+
+
+@dataclass(frozen=True)
+class Strength:
+    """The stripes' covariance between bands: a part of each band's own, and a few shared patterns."""
+
+    own: np.ndarray
+    shared: np.ndarray  # bands x patterns
+
+    @property
+    def total(self) -> np.ndarray:
+        return self.own + np.square(self.shared).sum(1)
+
+    def inverse(self, noise: float) -> np.ndarray:
+        """Of the covariance with `noise` added to its diagonal."""
+        scaled = self.shared / (self.own + noise)[:, None]
+        inner = np.linalg.inv(np.eye(scaled.shape[1]) + matmul(self.shared.T, scaled))
+        return np.diag(1 / (self.own + noise)) - matmul(matmul(scaled, inner), scaled.T)
+
+
+def _root(covariance: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(np.maximum(values, 1e-12 * max(values[-1], 1e-12)))
+
+
+class Likelihood:
+    """The steps of the edges that are long enough to judge by, and their fit to a given strength."""
+
+    def __init__(self, measured: Measured) -> None:
+        pixels = np.minimum(measured.pixels[measured.first], measured.pixels[measured.second])
+        self.edges = np.flatnonzero(pixels >= 0.4 * np.quantile(pixels, 0.9))
+        self.steps, self.weight = measured.band_steps()[:, self.edges], measured.weight[self.edges]
+        self.noise = float(np.mean(1 / pixels[self.edges]))
+        self.scene = matmul(measured.basis, _root(measured.error))
+        self.trust = np.ones(len(self.edges))
+
+    def scores(self, strength: Strength) -> tuple[np.ndarray, np.ndarray]:
+        """The steps times their inverse covariance, and that inverse's diagonal. Also updates the trust in each edge."""
+        inverse = strength.inverse(self.noise) / 2
+        seen = matmul(inverse, self.scene)
+        values, vectors = np.linalg.eigh(matmul(self.scene.T, seen))
+        seen = matmul(seen, vectors)
+        along = matmul(seen.T, self.steps)
+        for _ in range(2):
+            doubt = 1 / (self.weight * self.trust + np.maximum(values, 0)[:, None])
+            distance = self.weight * (np.square(along * doubt) + doubt).sum(0)
+            self.trust = np.minimum((_TAILS + len(values)) / (_TAILS + distance), 1)
+        scores = matmul(inverse, self.steps) - matmul(seen, along * doubt)
+        return scores, np.maximum(np.diag(inverse)[:, None] - matmul(np.square(seen), doubt), 1e-30)
+
+    def refit(self, strength: Strength, rounds: int) -> Strength:
+        """MacKay's fixed point for each band's own variance."""
+        for _ in range(rounds):
+            scores, diagonal = self.scores(strength)
+            ratio = np.square(scores).sum(1) / diagonal.sum(1)
+            strength = replace(strength, own=strength.own * ratio)
+        return strength
+
+    def significant(self, strength: Strength) -> np.ndarray:
+        """The bands whose own variance stands clear of what the scene and the noise would fake."""
+        explained = np.minimum(2 * strength.own[:, None] * self.scores(strength)[1], 0.999)
+        excess = explained / (1 - explained)
+        return np.sqrt(np.square(excess).sum(1) / 3) > _SIGNIFICANCE
+
+
+def wary_of_slopes(measured: Measured) -> Measured:
+    """Counts as the scene's any direction whose steps keep adding up, as on a slope. A stripe's steps come back."""
+    if len(measured.first) < _FEWEST_EDGES:
+        return measured
+    root = _root(measured.error)
+    steps = np.linalg.solve(root, measured.steps)
+    profiles = _integrated(measured, steps, measured.weight, np.zeros(len(steps)))
+
+    def differences(lag: int) -> np.ndarray:
+        """Over `lag` pixels, within unbroken runs of lines."""
+        later = np.minimum(np.searchsorted(measured.places, measured.places + lag), len(runs) - 1)
+        usable = (runs[later] == runs) & (measured.places[later] >= measured.places + lag)
+        return (profiles[:, later] - profiles)[:, usable]
+
+    runs = np.r_[0, np.cumsum(np.diff(measured.places) > 1)]
+    reach = int(min(np.bincount(runs).max() * np.diff(measured.places).min() // 3, 24))
+    if reach < 4:
+        return measured
+    _, vectors = np.linalg.eigh(gram(differences(reach)))
+    near, half, far = (np.square(matmul(vectors.T, differences(lag))).mean(1) for lag in (1, reach // 2, reach))
+    adds_up = (far > 0.4 * reach * near) & (far > 1.5 * half)
+    extra = adds_up * np.maximum(far / reach * np.median(measured.weight) - 1, 0)
+    directions = matmul(root, vectors)
+    return replace(measured, error=measured.error + matmul(directions * extra, directions.T))
+
+
+def fit_strength(measured: Measured) -> Strength | None:
+    """None where the steps show no stripes."""
+    if len(measured.first) < _FEWEST_EDGES:
+        return None
+    likelihood = Likelihood(measured)
+    start = np.square(likelihood.steps).mean(1) / 2
+    strength = likelihood.refit(Strength(start, np.zeros((len(start), 0))), 12)
+    if not likelihood.significant(strength).any():
+        return None
+    for _ in range(4):
+        patterns = _shared_patterns(likelihood, strength.own)
+        if len(patterns) <= strength.shared.shape[1]:
+            break
+        strength = likelihood.refit(
+            Strength(strength.own + 0.01 * likelihood.noise, _loadings(likelihood, patterns)), 6
+        )
+    striped = likelihood.significant(strength)
+    return likelihood.refit(Strength(strength.own * striped, strength.shared), 2)
+
+
+def _shared_patterns(likelihood: Likelihood, own: np.ndarray) -> np.ndarray:
+    """Patterns x edges that more bands have in common than chance allows."""
+    bands, count = likelihood.steps.shape
+    weight = np.minimum(likelihood.weight / np.median(likelihood.weight), 1)
+    expected = gram(likelihood.scene) * np.mean(weight / likelihood.weight) + np.diag(2 * (own + likelihood.noise))
+    whitened = np.linalg.solve(np.linalg.cholesky(expected), likelihood.steps * np.sqrt(weight))
+    values, vectors = np.linalg.eigh(gram(whitened) / count)
+    # Neighbouring steps share a line, so they count for less than as many independent ones.
+    edge = 1.2 * (1 + np.sqrt(1.5 * bands / count)) ** 2
+    patterns = matmul(vectors[:, values > edge].T, whitened)[::-1][: min(count // 3, (bands + 1) // 2)]
+    patterns /= np.sqrt(np.square(patterns).mean(1, keepdims=True))
+    # A pattern of one or two lines that the scene's spectra can explain is a road.
+    is_narrow = np.sort(np.square(patterns))[:, -4:].sum(1) > 0.6 * count
+    scaled = likelihood.scene / np.sqrt(own + likelihood.noise)[:, None]
+    loadings = matmul(likelihood.steps, patterns.T) / np.sqrt(own + likelihood.noise)[:, None]
+    inside = np.square(matmul(np.linalg.qr(scaled)[0].T, loadings)).sum(0) > 0.9 * np.square(loadings).sum(0)
+    return patterns[~(is_narrow & inside)] / np.sqrt(weight)
+
+
+def _loadings(likelihood: Likelihood, patterns: np.ndarray) -> np.ndarray:
+    """How much of each pattern each band holds: a regression, cleared of what the scene's error would add."""
+    weight = np.minimum(likelihood.weight, np.median(likelihood.weight))
+    loadings = np.linalg.solve(matmul(patterns * weight, patterns.T), matmul(patterns * weight, likelihood.steps.T)).T
+    doubt = gram(likelihood.scene) / weight.sum() + np.eye(len(loadings)) * 2 * likelihood.noise / len(weight)
+    size = np.square(loadings).mean(1)
+    for _ in range(10):
+        inverse = np.linalg.inv(doubt + np.diag(size))
+        scores = matmul(inverse, loadings)
+        cleared, size = size[:, None] * scores, size * np.square(scores).mean(1) / np.diag(inverse)
+    return cleared / np.sqrt(2)
+
+
+def most_probable(measured: Measured, strength: Strength) -> np.ndarray:
+    """The stripes, as bands x lines."""
+    likelihood = Likelihood(measured)
+    for _ in range(3):
+        likelihood.scores(strength)
+    weight = measured.weight.copy()
+    weight[likelihood.edges] *= likelihood.trust
+    basis = measured.basis
+    # What lies outside the subspace predicts the inside, since most bands' stripes are unrelated to the scene.
+    seen = matmul(basis.T, strength.inverse(likelihood.noise))
+    precision = matmul(seen, basis)
+    table = measured.means - matmul(basis, np.linalg.solve(precision, matmul(seen, measured.means)))
+    # The rest falls apart into one banded system for each direction that diagonalises both covariances.
+    root = _root(measured.error)
+    values, vectors = np.linalg.eigh(matmul(root.T, matmul(precision, root)))
+    directions = matmul(root, vectors)
+    left = np.linalg.solve(directions, measured.less(table).steps)
+    table += matmul(matmul(basis, directions), _integrated(measured, left, weight, values))
+    return _without_noise(table, strength, measured.pixels)
+
+
+def _integrated(measured: Measured, steps: np.ndarray, weight: np.ndarray, precisions: np.ndarray) -> np.ndarray:
+    count, gap = len(measured.pixels), measured.second - measured.first
+    laplacian = np.zeros((gap.max() + 1, count))
+    laplacian[0] = np.bincount(measured.first, weight, count) + np.bincount(measured.second, weight, count)
+    laplacian[gap, measured.first] = -weight
+    profiles = np.empty((len(steps), count))
+    for index, (pull, precision) in enumerate(zip(steps * weight, precisions)):
+        system = laplacian.copy()
+        system[0] += max(precision, 1e-10 * weight.max())
+        load = np.bincount(measured.second, pull, count) - np.bincount(measured.first, pull, count)
+        profiles[index] = linalg.solveh_banded(system, load, lower=True, check_finite=False)
+    return profiles
+
+
+def _without_noise(table: np.ndarray, strength: Strength, pixels: np.ndarray) -> np.ndarray:
+    """A Wiener filter, which spares a value that is too large to be noise."""
+    noise = 1 / pixels
+    shared = matmul(
+        strength.shared, matmul(matmul(strength.shared.T, strength.inverse(float(np.median(noise)))), table)
+    )
+    own = table - shared
+    power = np.maximum(strength.own[:, None], np.square(own) - 9 * noise)
+    return (shared + own * power / (power + noise)) * (strength.total > 0)[:, None]

@@ -1,0 +1,156 @@
+"""The sums over a scene from which its stripes are fitted. They add up block by block.
+
+Outside the spectral subspace, a stripe is the mean along its line. Inside, it has to be told from the
+scene, and the steps from line to line do that best where the ground is calm.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...blocks import Window
+from ..blas import gram, mix
+from .impulses import Separated
+from .lines import Geometry, Groups
+from .local import box_mean
+from .sample import Patch
+from .spectrum import Spectrum
+
+# An edge joins a line to the next pixel's. At an angle that line is one of two, so edges are numbered 2 * line + which.
+EDGES_A_LINE = 2
+_WHOLE = (slice(None), slice(None))
+
+Sums = dict[str, np.ndarray]  # the last axis of each array is a line or an edge, named by "line..." or "edge..."
+
+
+@dataclass(frozen=True)
+class PatchSums:
+    lines: np.ndarray
+    edges: np.ndarray
+    sums: Sums
+
+
+def edge_ends(geometry: Geometry, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    first, which = np.divmod(edges, EDGES_A_LINE)
+    return first, first + _shortest_edge(geometry) + which
+
+
+def _shortest_edge(geometry: Geometry) -> int:
+    return max(int(abs(geometry.normal[geometry.step_axis]) * geometry.split), 1)
+
+
+def add_up(total: Sums, geometry: Geometry, part: PatchSums) -> None:
+    for name, values in part.sums.items():
+        by_line = name.startswith("line")
+        size = geometry.count * (1 if by_line else EDGES_A_LINE)
+        if name not in total:
+            total[name] = np.zeros((*values.shape[:-1], size), np.float32)
+        total[name][..., part.lines if by_line else part.edges] += values
+
+
+@dataclass(frozen=True)
+class Surveyor:
+    """Takes the sums of patches whose known stripes are already off."""
+
+    spectrum: Spectrum
+    geometry: Geometry
+    segments: int  # each line is summed in this many stretches, which show drift and the scene's share of the error
+    gauge: np.ndarray  # turns a step between pixels into components whose squares say how busy the ground is
+    calm: float  # below this busyness, a step earns no more weight
+    pivot: np.ndarray | None  # whitened; None to leave gain out
+
+    def sums(self, patch: Patch, separated: Separated, valid: np.ndarray, own: Window = _WHOLE) -> PatchSums:
+        """Pixels outside `own` only complete the steps at its border."""
+        filled = separated.filled if valid.all() else separated.filled * valid
+        labels = self.geometry.index(patch.rows, patch.columns)
+        segment = np.minimum(self.geometry.position(patch.rows, patch.columns) * self.segments, self.segments - 1)
+        segment = segment.astype(np.intp)
+        coefficients = self.spectrum.project(filled)
+        lines, crop = Groups(labels[own]), (slice(None), *own)
+        known = valid[None] if separated.unknown is None else ~separated.unknown
+        steps = _Steps(self.geometry, labels, valid, segment)
+        weights = self._weights(steps, coefficients)
+        sums = {
+            "line_pixels": lines.sums_by(segment[own], self.segments, valid[None][crop]),
+            "line_values": lines.sums_by(segment[own], self.segments, filled[crop]),
+            "line_known": np.broadcast_to(lines.sums(known[crop]), (len(filled), len(lines.ids))),
+            "edge_weight": steps.edges.sums_by(steps.segment, self.segments, weights[None]),
+            "edge_steps": steps.edges.sums_by(steps.segment, self.segments, steps.of(coefficients) * weights),
+        }
+        if self.pivot is not None:
+            level = self.spectrum.expand(coefficients)
+            outside = filled - level
+            level -= self.pivot.astype(np.float32)[:, None, None]
+            level *= (1 / self.spectrum.spread).astype(np.float32)[:, None, None] * valid
+            sums.update(_gain_by_line(lines, level[crop], outside[crop]))
+            sums.update(_gain_by_edge(steps, steps.segment * 2 // self.segments, level, filled, weights))
+        return PatchSums(lines.ids, steps.edges.ids, sums)
+
+    def _weights(self, steps: _Steps, coefficients: np.ndarray) -> np.ndarray:
+        """Reweighted least squares for a heavy-tailed step around its edge's centre."""
+        gauged = mix(self.gauge, steps.of(coefficients))
+        weights = steps.valid.astype(np.float32)
+        counts = steps.edges.spread(steps.edges.sums(weights[None]))[0]
+        for _ in range(3):
+            centre = steps.edges.sums(gauged * weights) / np.maximum(steps.edges.sums(weights[None]), 1e-20)
+            busy = np.square(gauged - steps.edges.spread(centre)).sum(0)
+            # On a short edge the centre follows the steps, and they seem calmer than they are.
+            busy = 0.5 * (busy + box_mean(busy, steps.valid)) + 1 / np.square(np.maximum(counts, 1))
+            weights = steps.valid / (busy + np.float32(self.calm))
+        return weights
+
+
+def _gain_by_line(lines: Groups, level: np.ndarray, outside: np.ndarray) -> Sums:
+    return {
+        "line_level": lines.sums(level),
+        "line_level_squared": lines.sums(level * level),
+        "line_outside": lines.sums(outside),
+        "line_level_outside": lines.sums(level * outside),
+    }
+
+
+def _gain_by_edge(steps: _Steps, half: np.ndarray, level: np.ndarray, filled: np.ndarray, weights: np.ndarray) -> Sums:
+    between = (level[steps.first] + level[steps.second]) / 2
+    weighted, difference = between * weights, steps.of(filled)
+    return {
+        "edge_level": steps.edges.sums_by(half, 2, weighted),
+        "edge_level_squared": steps.edges.sums_by(half, 2, weighted * between),
+        "edge_band_steps": steps.edges.sums_by(half, 2, difference * weights),
+        "edge_level_steps": steps.edges.sums_by(half, 2, weighted * difference),
+    }
+
+
+class _Steps:
+    """Pairs of neighbouring pixels on different lines, the lower line first."""
+
+    def __init__(self, geometry: Geometry, labels: np.ndarray, valid: np.ndarray, segment: np.ndarray) -> None:
+        axis = geometry.step_axis
+        ends = [np.s_[..., :-1], np.s_[..., 1:]] if axis else [np.s_[..., :-1, :], np.s_[..., 1:, :]]
+        self.first, self.second = ends if geometry.normal[axis] > 0 else ends[::-1]
+        which = labels[self.second] - labels[self.first] - _shortest_edge(geometry)
+        self.valid = valid[self.first] & valid[self.second] & (which >= 0) & (which < EDGES_A_LINE)
+        self.edges = Groups(labels[self.first] * EDGES_A_LINE + np.clip(which, 0, EDGES_A_LINE - 1))
+        self.segment = segment if segment.shape[axis] == 1 else segment[self.first]
+
+    def of(self, images: np.ndarray) -> np.ndarray:
+        return images[self.second] - images[self.first]
+
+
+def fit_gauge(
+    spectrum: Spectrum, geometry: Geometry, patch: Patch, filled: np.ndarray, valid: np.ndarray
+) -> tuple[np.ndarray, float, np.ndarray]:
+    """The surveyor's `gauge`, `calm` and `pivot` for this scene."""
+    steps = _Steps(geometry, geometry.index(patch.rows, patch.columns), valid, np.zeros((1, 1), np.intp))
+    centred, freedom = steps.edges.centred(steps.of(spectrum.project(filled)), steps.valid)
+    values, vectors = np.linalg.eigh(gram(centred.reshape(len(centred), -1)) / max(freedom, 1))
+    values, vectors = np.maximum(values[-8:], 1e-6), vectors[:, -8:]
+    # A component that is mostly noise is equally busy everywhere.
+    share = np.maximum(1 - 2 / values, 0.05) ** 2
+    gauge = (vectors * np.sqrt(share / share.sum() / values)).T
+    busy = box_mean(np.square(mix(gauge, centred)).sum(0), steps.valid)
+    calm = max(float(np.quantile(busy[steps.valid], 0.1)) * 0.5, 1e-3) if freedom else 1.0
+    weights = steps.valid / (busy + calm)
+    pivot = (filled[steps.first] * weights).sum((1, 2), float) / max(weights.sum(), 1e-20)
+    return gauge, calm, pivot

@@ -1,0 +1,146 @@
+"""Faults that show as repeated values: salt and pepper, dead lines, and saturation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .lines import Geometry, Groups
+from .sample import Patch
+
+_FEWEST_REPEATS = 8
+_SHORTEST_DEAD_LINE = 12
+_WIDEST_DEAD_LINE = 12
+
+
+@dataclass(frozen=True)
+class StuckValues:
+    """For each band, NaN where there is none."""
+
+    impulses: np.ndarray  # 2 x bands: values that strike pixels at random
+    ceiling: np.ndarray  # the value at which the band saturates
+
+    def struck(self, values: np.ndarray) -> np.ndarray | None:
+        return _equal_to(values, self.impulses)
+
+    def saturated(self, values: np.ndarray) -> np.ndarray | None:
+        return _equal_to(values, self.ceiling[None])
+
+
+def _equal_to(values: np.ndarray, targets: np.ndarray) -> np.ndarray | None:
+    if np.isnan(targets).all():
+        return None
+    found = np.zeros(values.shape, bool)
+    for which, band in np.argwhere(~np.isnan(targets)):
+        found[band] |= values[band] == targets[which, band]
+    return found
+
+
+def find_stuck_values(values: np.ndarray) -> StuckValues:
+    """Values far more frequent than those next to them, sorted by how they lie in the scene."""
+    bands = len(values)
+    frequent, ceiling = np.full((2, bands), np.nan, values.dtype), np.full(bands, np.nan, values.dtype)
+    highest = np.nanmax(values, (1, 2))
+    for band, image in enumerate(values):
+        found = _frequent_values(image)
+        frequent[: len(found), band] = found
+    anywhere = _equal_to(values, frequent)
+    impulses = np.full_like(frequent, np.nan)
+    for which, band in np.argwhere(~np.isnan(frequent)):
+        assert anywhere is not None
+        value, hit = frequent[which, band], values[band] == frequent[which, band]
+        beside = anywhere[[other for other in (band - 1, band + 1) if 0 <= other < bands]]
+        alone_in_spectrum = bands == 1 or beside[:, hit].mean() < 0.5 + beside.mean()
+        if alone_in_spectrum and _strikes_at_random(values[band], hit, anywhere[band], value):
+            impulses[which, band] = value
+        elif value == highest[band]:
+            ceiling[band] = value
+    return StuckValues(impulses, ceiling)
+
+
+def _frequent_values(image: np.ndarray) -> np.ndarray:
+    """The two values, at most, that stand out most from the counts of their neighbours in the histogram."""
+    ordered = np.sort(image, None)
+    ordered = ordered[: np.searchsorted(ordered, np.nan)]
+    starts = np.flatnonzero(np.r_[True, ordered[1:] != ordered[:-1], True])
+    counts = np.diff(starts)
+    distinct = ordered[starts[:-1]]
+    near = 0.1 * (ordered[-1 - len(ordered) // 20] - ordered[len(ordered) // 20])
+    candidates = {0, len(counts) - 1, *np.argsort(-counts, kind="stable")[:4]}
+    excess = {}
+    for index in (index for index in candidates if counts[index] >= _FEWEST_REPEATS):
+        low, high = np.searchsorted(distinct, [distinct[index] - near, distinct[index] + near])
+        around = np.r_[1, counts[max(min(low, index - 2), 0) : index], counts[index + 1 : max(high, index + 3)]].max()
+        excess[index] = (counts[index] - 3 * around) / np.sqrt(around)
+    return distinct[[index for index in sorted(excess, key=excess.__getitem__)[-2:] if excess[index] > 4]]
+
+
+def _strikes_at_random(image: np.ndarray, hit: np.ndarray, any_hit: np.ndarray, value: float) -> bool:
+    """True unless the hits form areas, or lie where the scene is near that value anyway, as clipped values do."""
+    usable = ~np.isnan(image) & ~any_hit
+    if not usable.any():
+        return False
+    distance = np.where(usable, np.abs(image - value), 0)
+    pairs = [(np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1])]
+    joined = min(np.count_nonzero(hit[one] & hit[other]) for one, other in pairs) / np.count_nonzero(hit)
+    beside = np.zeros_like(hit)
+    for one, other in pairs:
+        beside[one] |= hit[other]
+        beside[other] |= hit[one]
+    beside &= usable
+    if not beside.any() or joined > 0.15 + 1.5 * hit.mean():
+        return False
+    return bool(distance[beside].mean() > 0.6 * distance[usable].mean())
+
+
+def dead_lines(patch: Patch, geometry: Geometry) -> np.ndarray | None:
+    """Where a line holds one value between lines that vary."""
+    if not _has_flat_runs(patch, geometry):
+        return None
+    values, lines = patch.values, geometry.lines(patch)
+    valid = ~np.isnan(values)
+    counts = lines.sums(valid)
+    level = _commonest(values, lines, 1 - geometry.step_axis)
+    at_level = values == lines.spread(level)
+    share = lines.sums(at_level) / np.maximum(counts, 1)
+    flat = (share > 0.75) & (counts >= _SHORTEST_DEAD_LINE)
+    dead = flat & _between_live_lines(flat, (share < 0.4) & (counts > 0), _WIDEST_DEAD_LINE * geometry.split)
+    # Flat in most bands, it is a feature of the scene unless it is also darker than all else.
+    everywhere = dead.sum(0) > 0.5 * np.count_nonzero(counts, 0)
+    if everywhere.any():
+        darkest = np.min(values, (1, 2), where=valid, initial=np.inf)[:, None]
+        black = (dead & ((level <= darkest) | (level == 0))).sum(0) > 0.5 * dead.sum(0)
+        dead &= black | ~everywhere
+    return lines.spread(dead) & valid if dead.any() else None
+
+
+def _has_flat_runs(patch: Patch, geometry: Geometry) -> bool:
+    """A quick look at a few rows, which spares most blocks the full search."""
+    values = patch.values if geometry.step_axis == 1 else patch.values.transpose(0, 2, 1)
+    if values.shape[1] < _SHORTEST_DEAD_LINE:
+        return False
+    if geometry.degrees % 90 or patch.rows.shape == patch.columns.shape:
+        return True
+    picked = values[:, np.linspace(0, values.shape[1] - 1, _SHORTEST_DEAD_LINE).astype(int)]
+    repeats, known = (picked[:, 1:] == picked[:, :-1]).sum(1), (~np.isnan(picked)).sum(1)
+    return bool((repeats >= np.maximum(known // 2, 1)).any())
+
+
+def _commonest(values: np.ndarray, lines: Groups, along: int) -> np.ndarray:
+    """For each band and line, a value that the next pixel repeats: on a dead line, the dead value."""
+    repeated = np.full_like(values, np.nan)
+    source, target = np.moveaxis(values, along + 1, 0), np.moveaxis(repeated, along + 1, 0)
+    np.copyto(target[1:-1], source[1:-1], where=(source[1:-1] == source[2:]) & (source[1:-1] == source[:-2]))
+    return lines.reduce(np.fmin, repeated)
+
+
+def _between_live_lines(flat: np.ndarray, live: np.ndarray, widest: int) -> np.ndarray:
+    """Whether the run of flat lines around each line is narrow and ends in live lines or the patch's edge."""
+    count = flat.shape[1]
+    places = np.arange(count)
+    before = np.maximum.accumulate(np.where(flat, -1, places), 1)
+    after = np.minimum.accumulate(np.where(flat, count, places)[:, ::-1], 1)[:, ::-1]
+    bordered = np.pad(live, ((0, 0), (1, 1)), constant_values=True)
+    ends_live = np.take_along_axis(bordered, before + 1, 1) & np.take_along_axis(bordered, after + 1, 1)
+    return ends_live & (after - before - 1 <= min(widest, count // 2))
