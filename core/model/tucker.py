@@ -1,0 +1,133 @@
+"""Tucker decomposition of three-way arrays by TensorLy's HOOI, with its products at BLAS speed.
+
+TensorLy looks its backend up per thread. Each sweep runs on a thread of its own that is given ours, so
+other users of TensorLy in the process see no change, and the caller stays free to notice a cancel.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from typing import Any, Callable
+
+import numpy as np
+
+from ..progress import Progress
+from . import blas
+
+_VALUES_PER_PRODUCT = 1 << 22  # between two looks at whether to cancel
+
+
+@dataclass(frozen=True)
+class Tucker:
+    """A core, and an orthonormal factor (length x rank) for each axis whose rank limits anything."""
+
+    core: np.ndarray
+    factors: dict[int, np.ndarray]
+
+    def expand(self, progress: Progress | None = None) -> np.ndarray:
+        """The full array, newly allocated."""
+        return _multiply(self.core, self.factors, progress or Progress()) if self.factors else self.core.copy()
+
+
+def decompose(
+    tensor: np.ndarray,
+    ranks: Sequence[int],
+    start: Tucker | None = None,
+    sweeps: int = 1,
+    progress: Progress | None = None,
+) -> Tucker:
+    """`sweeps` sweeps of HOOI from the factors of `start`, or without one from the truncated higher-order SVD.
+
+    `tensor` is float32 or float64 and stays so. A rank above its axis's length counts as that length.
+    Where no rank limits anything, the core is `tensor` itself and not a copy.
+    """
+    axes = limiting_axes(tensor.shape, ranks)
+    if not axes:
+        return Tucker(tensor, {})
+    watched = progress or Progress()
+
+    def run() -> Tucker:
+        partial_tucker = _tensorly_on_this_thread(watched)
+        first: Any = "svd"
+        if start is not None:
+            first = (start.core, [start.factors[axis] for axis in axes])
+        (core, factors), _ = partial_tucker(tensor, [ranks[axis] for axis in axes], axes, sweeps, init=first, tol=0)
+        return Tucker(core, dict(zip(axes, factors)))
+
+    pool = ThreadPoolExecutor(1, "lrtdahl")
+    outcome = pool.submit(run)
+    pool.shutdown(wait=False)
+    while not wait([outcome], 0.1).done:
+        watched.check()
+    return outcome.result()
+
+
+def limiting_axes(shape: Sequence[int], ranks: Sequence[int]) -> list[int]:
+    """The axes whose rank is below both their length and the product of the other ranks."""
+    effective = [min(rank, length) for rank, length in zip(ranks, shape)]
+    for axis in np.argsort(shape)[::-1]:
+        if effective[axis] ** 2 >= math.prod(effective):
+            effective[axis] = shape[axis]
+    return [axis for axis, length in enumerate(shape) if effective[axis] < length]
+
+
+def _tensorly_on_this_thread(progress: Progress) -> Callable[..., Any]:
+    # Imported here because it takes 0.2 s, which QGIS should not pay at start-up.
+    import tensorly
+    from tensorly.backend.numpy_backend import NumpyBackend
+    from tensorly.decomposition import partial_tucker
+
+    def multi_mode_dot(
+        tensor: np.ndarray, factors: list[np.ndarray], modes: list[int], skip: int = -1, transpose: bool = False
+    ) -> np.ndarray:
+        used = [index for index in range(len(modes)) if index != skip]
+        return _multiply(tensor, {modes[i]: factors[i].T if transpose else factors[i] for i in used}, progress)
+
+    backend = NumpyBackend()
+    backend.multi_mode_dot, backend.svd, backend.norm = multi_mode_dot, _left_singular_vectors, _norm
+    tensorly.set_backend(backend, local_threadsafe=True)
+    tensorly.tenalg.set_backend(backend, local_threadsafe=True)
+    return partial_tucker
+
+
+def _multiply(tensor: np.ndarray, matrices: dict[int, np.ndarray], progress: Progress) -> np.ndarray:
+    """Each matrix applied along its axis, in the order that keeps the intermediate arrays smallest."""
+    for axis in sorted(matrices, key=lambda axis: len(matrices[axis]) / tensor.shape[axis]):
+        tensor = _mode_product(tensor, matrices[axis], axis, progress)
+    return tensor
+
+
+def _mode_product(tensor: np.ndarray, matrix: np.ndarray, axis: int, progress: Progress) -> np.ndarray:
+    """Works on views of `tensor`, where unfolding it would copy it twice."""
+    before, length, after = math.prod(tensor.shape[:axis]), tensor.shape[axis], math.prod(tensor.shape[axis + 1 :])
+    source = tensor.reshape(before, length, after)
+    out = np.zeros((before, len(matrix), after), tensor.dtype)
+    step = max(_VALUES_PER_PRODUCT // max(matrix.shape), 1)
+    if after == 1:
+        for start in range(0, before, step):
+            progress.check()
+            blas.add_product(out[start : start + step, :, 0], source[start : start + step, :, 0], matrix.T)
+    else:
+        for index, start in np.ndindex(before, math.ceil(after / step)):
+            progress.check()
+            span = slice(start * step, (start + 1) * step)
+            blas.add_product(out[index, :, span], matrix, source[index, :, span])
+    return out.reshape(*tensor.shape[:axis], len(matrix), *tensor.shape[axis + 1 :])
+
+
+def _left_singular_vectors(matrix: np.ndarray, full_matrices: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """An SVD whose right vectors, which HOOI never reads, have no columns."""
+    if len(matrix) > 2 * matrix.shape[1] and not full_matrices:
+        vectors, values, _ = np.linalg.svd(matrix, full_matrices=False)
+    else:
+        energies, vectors = np.linalg.eigh(blas.gram(matrix))
+        vectors, values = vectors[:, ::-1], np.sqrt(np.maximum(energies[::-1], 0))
+    return vectors.astype(matrix.dtype), values, np.empty((len(values), 0), matrix.dtype)
+
+
+def _norm(tensor: np.ndarray, order: int) -> float:
+    """The Frobenius norm without temporaries, and never 0, since TensorLy divides by it."""
+    return max(math.sqrt(np.einsum("ijk,ijk->ij", tensor, tensor).sum(dtype=float)), 1e-30)
