@@ -12,6 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from .disk import discard
 from .errors import OutputError
 
 _PREFIX = ".lrtdahl-draft-"
@@ -105,7 +106,12 @@ def _draft_folder(parent: Path) -> Iterator[Path]:
                 lock.write(b"1")
             yield folder
     finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        with ExitStack() as held:
+            # While a file is open its name goes at once, and its space later.
+            for path in folder.glob("draft*") if os.name == "posix" else ():
+                with suppress(OSError):
+                    held.callback(discard, open(path, "rb", buffering=0))  # noqa: SIM115
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def _sweep(parent: Path) -> None:

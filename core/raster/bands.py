@@ -57,11 +57,11 @@ def per_band(lists: Mapping[str, str], count: int) -> list[dict[str, str]]:
 
 
 def with_spectrum(band: Band, found: Mapping[str, str]) -> Band:
-    flag = _number(found.get("bbl", ""))
+    flag = number_text(found.get("bbl", ""))
     return replace(
         band,
-        wavelength=_number(found.get("wavelength", "")),
-        fwhm=_number(found.get("fwhm", "")),
+        wavelength=number_text(found.get("wavelength", "")),
+        fwhm=number_text(found.get("fwhm", "")),
         wavelength_units=found.get("wavelength units", ""),
         good=float(flag) != 0 if flag else None,
     )
@@ -114,7 +114,8 @@ def _length_unit(text: str) -> str:
     return next((name for name, pattern in _UNITS.items() if re.fullmatch(pattern, text, re.IGNORECASE)), "")
 
 
-def _number(text: str) -> str:
+def number_text(text: str) -> str:
+    """The text if it is a number, and otherwise nothing."""
     try:
         return text.strip() if math.isfinite(float(text)) else ""
     except ValueError:

@@ -64,7 +64,7 @@ def container_scene(
         classic.pixels.layout = replace(layout, block=(max(array.GetBlockSize()[0], 1), *layout.block[1:]))
     else:
         dtype = numpy_type(array.GetDataType().GetNumericDataType(), classic.name)
-        stored = stack.enter_context(closing(ArrayPixels(classic.name, array, dtype)))
+        stored = stack.enter_context(closing(ArrayPixels(classic.name, array, dtype, classic.pixels.layout.block[1:])))
         scene = replace(scene, pixels=TransposedPixels(stored, AXES[axis]))
     return _with_lists(scene, lists)
 

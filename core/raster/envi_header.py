@@ -14,9 +14,10 @@ DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 1
 
 _MAX_BYTES = 1 << 24
 _NOT_DATA = re.compile(
-    r".*\.(hdr|xml|ovr|msk|sta|enp|aux|qml|qmd|prj|txt|json|html?|pdf|png|jpe?g|kml|log|md5|vrt|bak|zip)", re.IGNORECASE
+    r".*\.(hdr|xml|ovr|msk|properties|sta|enp|aux|qml|qmd|prj|txt|json|html?|pdf|png|jpe?g|kml|log|md5|vrt|bak|zip)",
+    re.IGNORECASE,
 )
-_FIELD = re.compile(r"^([^=\n]+)=[ \t]*(?:\s*(\{[^}]*\}?))?(.*)", re.MULTILINE)
+_FIELD = re.compile(r"^([^=\n]+)=[ \t]*(?:\s*\"?(\{[^}]*\}?))?(.*)", re.MULTILINE)
 
 
 def field_name(key: str) -> str:
@@ -34,7 +35,7 @@ def join_list(values: Iterable[str]) -> str:
 
 def read_header(path: str) -> dict[str, str] | None:
     with open(path, "rb") as file:
-        return parse_header(file.read(_MAX_BYTES), os.path.basename(path))
+        return parse_header(file.read(min(os.path.getsize(path), _MAX_BYTES)), os.path.basename(path))
 
 
 def parse_header(content: bytes, name: str) -> dict[str, str] | None:
@@ -48,7 +49,8 @@ def parse_header(content: bytes, name: str) -> dict[str, str] | None:
     for key, braced, rest in _FIELD.findall("\n".join(lines[1:])):
         if braced and (not braced.endswith("}") or re.search(r"\n[^=\n]+= *\{", braced)):
             raise InputError(f"The header {name} is truncated or damaged: '{field_name(key)}' has no closing brace.")
-        fields[field_name(key)] = braced.replace("\n", " ") if braced else re.sub(r"\s*;.*", "", rest).strip()
+        plain = re.sub(r"\s*(;|\s# ).*", "", rest).strip().strip('"')
+        fields[field_name(key)] = braced.replace("\n", " ") or plain
     return fields
 
 
@@ -100,4 +102,5 @@ def _decode(raw: bytes) -> str:
         return raw.decode("utf-16", "replace")
     if b"\0" in raw[:2]:
         return raw.decode("utf-16-le" if raw[0] else "utf-16-be", "replace")
-    return clean_text(raw.removeprefix(codecs.BOM_UTF8))
+    # Line by line, because a header that several programs have added to may mix encodings.
+    return "\n".join(map(clean_text, raw.removeprefix(codecs.BOM_UTF8).splitlines()))

@@ -15,7 +15,7 @@ from osgeo import gdal
 
 from ..errors import InputError
 from ..progress import Progress
-from .bands import SPECTRAL_FIELDS, Band, bands_of
+from .bands import SPECTRAL_FIELDS, Band, bands_of, number_text
 from .dataset_input import carried_fields, carried_items, mask_file
 from .envi_header import DATA_TYPES, data_for, format_header, header_for, read_header, split_list
 from .gdal_calls import file_bytes, guarded, memory_folder, need
@@ -177,6 +177,8 @@ class _Header:
         values = split_list(self._fields.get(key, ""))
         if values and len(values) != count:
             self._progress.warning(f"{self._title} has {len(values)} values in '{key}' for {count} bands: not used.")
+        elif key in SPECTRAL_FIELDS and values and not all(map(number_text, values)):
+            self._progress.warning(f"{self._title} has something in '{key}' that is no number: not used.")
         return values if len(values) == count else [""] * count
 
     def _text(self, key: str) -> str:

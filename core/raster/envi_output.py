@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -12,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from osgeo import gdal
 
+from ..disk import reserve
 from ..errors import OutputError
 from ..progress import Progress
 from .bands import Band
@@ -19,12 +21,14 @@ from .envi_header import DATA_TYPES, field_name, format_header, join_list, parse
 from .envi_input import stand_in
 from .gdal_calls import file_bytes, guarded, memory_folder, need
 from .georeference import Georeference
-from .pixels import Box, box_shape
+from .pixels import Box, Layout, box_shape
 from .raw import INTERLEAVES, PositionalFile, bytes_of
 from .scene import Scene
-from .staging import ScratchStore
+from .staging import ScratchStore, chunks
 
 _PIECE_BYTES = 1 << 23
+# ENVI has no signed byte, and older GDAL cannot open its 64-bit integers.
+_STAND_IN_TYPES = {"i1": "i2", "i8": "f8", "u8": "f8"}
 _RPC_ORDER = (
     *(f"{name}_{kind}" for kind in ("OFF", "SCALE") for name in ("LINE", "SAMP", "LAT", "LONG", "HEIGHT")),
     *(f"{name}_{kind}_COEFF" for name in ("LINE", "SAMP") for kind in ("NUM", "DEN")),
@@ -45,29 +49,32 @@ class EnviOutput:
         self._path, self._scene, self._progress = path, scene, progress
         self._failure = f"{name} cannot be written"
         self._interleave = name[-3:].lower() if name[-3:].lower() in INTERLEAVES else "bsq"
-        self._dtype = np.dtype("<i2") if dtype == np.int8 else dtype.newbyteorder("<")  # ENVI has no signed byte
+        self._dtype = np.dtype("<" + _STAND_IN_TYPES.get(dtype.str[1:], dtype.str[1:]))
         with guarded(OutputError, self._failure):
             self._geo_fields = _geo_fields(scene.georeference, name)
         self._handle = stack.enter_context(open(path, "wb", buffering=0))  # noqa: SIM115
+        reserve(self._handle, math.prod(scene.shape) * self._dtype.itemsize, progress)
         self._file = PositionalFile(self._handle)
+        self.cut_axis = INTERLEAVES[self._interleave][0]
         # Blocks wait here until their rows are whole, as writing each short line by itself is many times slower.
-        self._waiting = stack.enter_context(closing(ScratchStore(self._dtype, 0, scratch_dir)))
-        self._missing: dict[tuple[int, int], int] = {}
+        self._waiting = stack.enter_context(closing(ScratchStore(self._dtype, scratch_dir)))
+        self._columns_waiting: Counter[tuple[int, int]] = Counter()
 
     def write(self, box: Box, values: np.ndarray) -> None:
-        bands, _, columns = self._scene.shape
-        rows = box[1]
-        if self._interleave == "bsq" and values.shape[2] == columns:
+        if self._has_whole_lines(box[2]):
             self._write_lines(box, values)
-            return
-        self._waiting.add(box, values)
-        key = (rows.start, rows.stop)
-        self._missing[key] = self._missing.get(key, bands * columns) - len(values) * values.shape[2]
-        if not self._missing[key]:
-            del self._missing[key]
-            self._release(rows)
-            if not self._missing:
-                self._waiting.clear()
+        else:
+            self._waiting.add(box, values)
+
+    def end_block(self, rows: slice, columns: slice) -> None:
+        if not self._has_whole_lines(columns):
+            key = (rows.start, rows.stop)
+            self._columns_waiting[key] += columns.stop - columns.start
+            if self._columns_waiting[key] == self._scene.shape[2]:
+                del self._columns_waiting[key]
+                self._release(rows)
+                if not self._columns_waiting:
+                    self._waiting.clear()
 
     def finish(self, nodata: float | None, provenance: Mapping[str, str]) -> None:
         self._handle.close()
@@ -92,18 +99,17 @@ class EnviOutput:
             sidecar = _sidecar(self._scene, provenance)
         Path(f"{self._path}.aux.xml").write_bytes(sidecar)
 
+    def _has_whole_lines(self, columns: slice) -> bool:
+        return self._interleave == "bip" or columns == slice(0, self._scene.shape[2])
+
     def _release(self, rows: slice) -> None:
         bands, _, columns = self._scene.shape
-        whole = [slice(0, bands), rows, slice(0, columns)]
-        axis = INTERLEAVES[self._interleave][0]
-        span = whole[axis]
-        step = max(_PIECE_BYTES * (span.stop - span.start) // (math.prod(box_shape(tuple(whole))) * 4), 1)
-        for start in range(span.start, span.stop, step):
+        layout = Layout(self._scene.shape, self._dtype, (1, 1, columns), INTERLEAVES[self._interleave])
+        for box in chunks(layout, (slice(0, bands), rows, slice(0, columns)), _PIECE_BYTES):
             self._progress.check()
-            whole[axis] = slice(start, min(start + step, span.stop))
-            values = np.empty(box_shape(tuple(whole)), self._dtype)
-            self._waiting.copy(tuple(whole), values)
-            self._write_lines(tuple(whole), values)
+            values = np.empty(box_shape(box), self._dtype)
+            self._waiting.copy(box, values)
+            self._write_lines(box, values)
 
     def _write_lines(self, box: Box, values: np.ndarray) -> None:
         order = INTERLEAVES[self._interleave]
@@ -157,14 +163,20 @@ def _geo_fields(georeference: Georeference, name: str) -> dict[str, str]:
 
 
 def _sidecar(scene: Scene, provenance: Mapping[str, str]) -> bytes:
-    """The metadata and the CRS of control points, as GDAL keeps them for a format with no place of its own."""
+    """What GDAL does not find in a header: other metadata, the CRS of control points, RPCs beside a map."""
     dataset = need(gdal.GetDriverByName("VRT").Create("", 1, 1, len(scene.bands)))
-    if not scene.georeference.transform:
-        replace(scene.georeference, rpc={}).apply(dataset)
+    place = scene.georeference
+    (Georeference(rpc=place.rpc) if place.transform else place).apply(dataset)
     dataset.SetMetadata({**scene.items, **provenance})
     for number, band in enumerate(scene.bands, 1):
-        dataset.GetRasterBand(number).SetMetadata(dict(band.items))
-        dataset.GetRasterBand(number).SetUnitType(band.unit)
+        if band.items or band.unit:
+            target = dataset.GetRasterBand(number)
+            # A band that is listed here loses the name, scale and offset that it has in the header.
+            target.SetDescription(band.name)
+            target.SetScale(band.scale)
+            target.SetOffset(band.offset)
+            target.SetMetadata(dict(band.items))
+            target.SetUnitType(band.unit)
     text = str(dataset.GetMetadata("xml:VRT")[0])
     # An .aux.xml file has the elements of a VRT under other names.
     text = re.sub(r"<(/?)VRTDataset[^>]*>", r"<\1PAMDataset>", text).replace("VRTRasterBand", "PAMRasterBand")

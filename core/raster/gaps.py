@@ -11,7 +11,7 @@ from .bands import Band
 
 # Programs mark gaps with the lowest or highest float32, often rounded to -3.4e38.
 HUGE = float(np.float32(3.4e38))
-GROUP_VALUES = 1 << 17  # so many stay in the processor's cache from one step to the next
+_GROUP_VALUES = 1 << 17  # so many stay in the processor's cache from one step to the next
 
 
 class Gaps:
@@ -37,7 +37,7 @@ class Gaps:
         ranges = self._ranges[first_band : first_band + len(values)]
         if not self._floats and not ranges.size:
             return
-        step = max(GROUP_VALUES // values[0].size, 1)
+        step = max(_GROUP_VALUES // values[0].size, 1)
         for start in range(0, len(values), step):
             group = values[start : start + step]
             for index in range(ranges.shape[1]):

@@ -11,7 +11,9 @@ import numpy as np
 from osgeo import gdal
 
 from ..blocks import GRID
+from ..disk import reserve
 from ..errors import OutputError
+from ..progress import Progress
 from .bands import Band
 from .gdal_calls import configured, guarded, need
 from .pixels import Box, gdal_type
@@ -23,7 +25,11 @@ _MICROMETERS = {"Nanometers": 1e-3, "Micrometers": 1.0, "Millimeters": 1e3}
 
 
 class GeoTiffOutput:
-    def __init__(self, path: Path, name: str, scene: Scene, dtype: np.dtype, stack: ExitStack) -> None:
+    cut_axis = 0  # the axis along which blocks are best handed over in pieces
+
+    def __init__(
+        self, path: Path, name: str, scene: Scene, dtype: np.dtype, stack: ExitStack, progress: Progress
+    ) -> None:
         bands, rows, columns = scene.shape
         self._path, self._scene, self._dtype = path, scene, dtype
         self._failure = f"{name} cannot be written"
@@ -33,12 +39,17 @@ class GeoTiffOutput:
         options += ["PHOTOMETRIC=MINISBLACK", "ENDIANNESS=NATIVE"]
         if dtype == np.int8 and gdal_type(dtype) == gdal.GDT_Byte:
             options.append("PIXELTYPE=SIGNEDBYTE")
+        band_bytes = -(-rows // GRID) * self._across * self._tile_bytes
+        # GDAL would meet a limit on file size only on closing, where Python can but print the error.
+        with open(path, "wb") as probe:
+            probe.truncate(bands * band_bytes)
+        path.unlink()
         with guarded(OutputError, self._failure, strict=True):
             # Closed empty and without a no-data value, it gets all its tiles in order without their being written.
             need(gdal.GetDriverByName("GTiff").Create(str(path), columns, rows, bands, gdal_type(dtype), options))
             self._handle = stack.enter_context(open(path, "r+b", buffering=0))  # noqa: SIM115
-            band_bytes = -(-rows // GRID) * self._across * self._tile_bytes
             self._starts = need(plane_starts(self._handle, bands, band_bytes, dtype.itemsize))[0]
+        reserve(self._handle, max(self._starts) + band_bytes, progress)
         self._file = PositionalFile(self._handle)
 
     def write(self, box: Box, values: np.ndarray) -> None:
@@ -54,6 +65,9 @@ class GeoTiffOutput:
         for start, band in zip(self._starts[bands], tiles):
             for row, run in enumerate(band, rows.start // GRID):
                 self._file.write(bytes_of(run), start + (row * self._across + columns.start // GRID) * self._tile_bytes)
+
+    def end_block(self, rows: slice, columns: slice) -> None:
+        """Nothing waits for the rest of a row."""
 
     def finish(self, nodata: float | None, provenance: Mapping[str, str]) -> None:
         self._handle.close()

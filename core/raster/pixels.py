@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Callable, Protocol
@@ -14,6 +15,7 @@ from .gdal_calls import guarded, need
 
 Box = tuple[slice, ...]  # bands, rows, columns
 
+_DEEPEST_BYTES = 1 << 25
 _TYPES = {
     "Byte": "u1", "Int8": "i1", "UInt16": "u2", "Int16": "i2", "UInt32": "u4", "Int32": "i4",
     "UInt64": "u8", "Int64": "i8", "Float32": "f4", "Float64": "f8", "Float16": "f4",
@@ -108,7 +110,8 @@ class DatasetPixels:
             finally:
                 # No block is wanted twice, and the cache is shared with the rest of QGIS.
                 dataset.FlushCache()
-                self._idle.append(dataset)
+                if dataset.GetDriver().ShortName != "VRT":  # which lets go of its files' blocks only when closed
+                    self._idle.append(dataset)
 
     def close(self) -> None:
         self._idle.clear()
@@ -117,9 +120,15 @@ class DatasetPixels:
 class ArrayPixels:
     """A three-dimensional NetCDF or HDF5 array, read in whole chunks instead of band by band."""
 
-    def __init__(self, name: str, array: Any, dtype: np.dtype) -> None:
+    def __init__(self, name: str, array: Any, dtype: np.dtype, plane_block: tuple[int, ...]) -> None:
+        """`plane_block` is the block of the last two axes, as GDAL gives it for a band."""
         shape = tuple(dimension.GetSize() for dimension in array.GetDimensions())
-        block = tuple(max(side, 1) for side in array.GetBlockSize())
+        block = tuple(array.GetBlockSize())
+        if not all(block):
+            # Older GDAL does not say how deep an HDF5 chunk is, so it is taken to be as deep as can be afforded.
+            chunked = plane_block != (1, shape[2])
+            depth = _DEEPEST_BYTES // (math.prod(plane_block) * dtype.itemsize) if chunked else 1
+            block = (min(max(depth, 1), shape[0]), *plane_block)
         self.layout = Layout(shape, dtype, block, parallel=False)
         self._name, self._array = name, array
 

@@ -22,7 +22,7 @@ INTERLEAVES = {"bsq": (0, 1, 2), "bil": (1, 0, 2), "bip": (1, 2, 0)}
 
 _BUFFER_BYTES = 1 << 20  # stays in the processor's cache
 _SKIP_BYTES = 1 << 14  # reading through a shorter gap is quicker than another call
-_DIRECT_LINE_BYTES = 1 << 13  # a window is cut from whole lines, which stops paying where they are longer
+_DIRECT_COLUMNS = 2048  # a window is cut from whole lines, which stops paying where they are longer
 
 
 class Readable(Protocol):
@@ -91,7 +91,7 @@ class RawPixels:
         order = INTERLEAVES[interleave]
         self._name, self._file, self._stored, self._starts = name, file, dtype, starts
         seekable = isinstance(file, PositionalFile)
-        direct = seekable and interleave != "bip" and shape[2] * dtype.itemsize <= _DIRECT_LINE_BYTES
+        direct = seekable and interleave != "bip" and shape[2] <= _DIRECT_COLUMNS
         self.layout = Layout(shape, dtype.newbyteorder("="), (1, 1, 1), order, seekable, direct)
 
     def copy(self, box: Box, out: np.ndarray) -> None:

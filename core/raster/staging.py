@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import ctypes
 import itertools
 import math
 import shutil
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Protocol
 
 import numpy as np
 
 from ..blocks import in_order
+from ..disk import discard, reserve
 from ..errors import OutputError
 from ..progress import Progress
 from .pixels import Box, Layout, Pixels, box_shape, shifted
@@ -56,19 +59,23 @@ class ScratchStore:
     A box is cut into panels of rows x bands x columns, so that a window is one read from each panel it meets.
     """
 
-    def __init__(self, dtype: np.dtype, size: int, folder: str | None) -> None:
+    def __init__(self, dtype: np.dtype, folder: str | None) -> None:
         self._dtype, self._folder = dtype, folder or tempfile.gettempdir()
+        with self._explained():
+            self._handle = tempfile.TemporaryFile(buffering=0, prefix="lrtdahl-", dir=self._folder)  # noqa: SIM115
+        self._file = PositionalFile(self._handle)
+        self._boxes: list[tuple[Box, int]] = []
+        self._end = 0
+        self._lock = threading.Lock()
+
+    def make_room(self, size: int, progress: Progress) -> None:
         with self._explained():
             if shutil.disk_usage(self._folder).free < size:
                 raise OutputError(
                     f"The temporary folder {self._folder} lacks the {size / 2**20:,.0f} MB that this scene needs: "
                     "free some space or choose another temporary folder."
                 )
-            self._handle = tempfile.TemporaryFile(buffering=0, prefix="lrtdahl-", dir=self._folder)  # noqa: SIM115
-        self._file = PositionalFile(self._handle)
-        self._boxes: list[tuple[Box, int]] = []
-        self._end = 0
-        self._lock = threading.Lock()
+            reserve(self._handle, size, progress)
 
     def add(self, box: Box, values: np.ndarray) -> None:
         with self._lock:
@@ -92,7 +99,7 @@ class ScratchStore:
         self._boxes, self._end = [], 0
 
     def close(self) -> None:
-        self._handle.close()
+        discard(self._handle)
 
     def _copy_from(self, offset: int, shape: tuple[int, ...], box: Box, out: np.ndarray) -> None:
         (depth, height, width), (bands, rows, columns) = shape, box
@@ -120,10 +127,10 @@ def stage(
     size = math.prod(box_shape(box)) * layout.dtype.itemsize
     store: MemoryStore | ScratchStore
     if size <= memory:
-        store = MemoryStore(np.empty(box_shape(box), layout.dtype))
+        store = stack.enter_context(closing(MemoryStore(np.empty(box_shape(box), layout.dtype))))
     else:
-        store = ScratchStore(layout.dtype, size, folder)
-    stack.callback(store.close)
+        store = stack.enter_context(closing(ScratchStore(layout.dtype, folder)))
+        store.make_room(size, progress)
 
     def fetch(chunk: Box) -> None:
         progress.check()
@@ -140,7 +147,15 @@ def stage(
     workers = min(workers if layout.parallel else 1, max(memory // in_flight, 1))
     for _ in in_order(fetch, todo, workers, progress):
         pass
+    _release_freed_memory()
     return store
+
+
+def _release_freed_memory() -> None:
+    # glibc keeps what each decoding thread has freed, hundreds of MB with large tiles, out of the solver's reach.
+    if sys.platform == "linux":
+        with suppress(AttributeError):
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 def chunks(layout: Layout, box: Box, size: int) -> list[Box]:

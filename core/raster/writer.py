@@ -15,10 +15,11 @@ from ..errors import OutputError
 from ..progress import Progress
 from .encoding import Encoding
 from .envi_output import EnviOutput
-from .gaps import GROUP_VALUES
 from .geotiff_output import GeoTiffOutput
+from .pixels import shifted
 from .scene import Scene
 
+_PIECE_VALUES = 1 << 18  # so many stay in the processor's cache from encoding to writing
 _GEOTIFF = (".tif", ".tiff")
 _ENVI = (".bsq", ".bil", ".bip", ".dat", ".img", ".raw", ".envi")
 OUTPUT_EXTENSIONS = tuple(suffix[1:] for suffix in _GEOTIFF + _ENVI)
@@ -69,7 +70,7 @@ class RasterWriter:
         self._shape, self._encoding, self._progress = scene.shape, encoding, progress
         self._output: GeoTiffOutput | EnviOutput
         if name.lower().endswith(_GEOTIFF):
-            self._output = GeoTiffOutput(draft, name, scene, encoding.dtype, stack)
+            self._output = GeoTiffOutput(draft, name, scene, encoding.dtype, stack, progress)
         else:
             self._output = EnviOutput(draft, name, scene, encoding.dtype, stack, scratch_dir, progress)
         self._has_gaps = False
@@ -79,12 +80,16 @@ class RasterWriter:
         for span, size in zip((rows, columns), self._shape[1:]):
             if span.start % GRID or (span.stop % GRID and span.stop != size):
                 raise ValueError(f"A block must lie on multiples of {GRID}, not from {span.start} to {span.stop}.")
-        step = max(GROUP_VALUES // values[0].size, 1)
-        for start in range(0, len(values), step):
+        axis, origin = self._output.cut_axis, (slice(0, len(values)), rows, columns)
+        piece, length = [slice(0, side) for side in values.shape], values.shape[axis]
+        step = max(_PIECE_VALUES * length // values.size, 1)
+        for start in range(0, length, step):
             self._progress.check()
-            stored, has_gaps = self._encoding.encode(values[start : start + step])
+            piece[axis] = slice(start, min(start + step, length))
+            stored, has_gaps = self._encoding.encode(values[tuple(piece)])
             self._has_gaps |= has_gaps
-            self._output.write((slice(start, start + len(stored)), rows, columns), stored)
+            self._output.write(shifted(tuple(piece), origin), stored)
+        self._output.end_block(rows, columns)
         self._pixels_left -= values[0].size
 
     def finish(self, provenance: Mapping[str, str]) -> None:
