@@ -17,7 +17,8 @@ _TILE = 64
 _SAMPLE_VALUES = 3_000_000
 _FEWEST_BANDS = 8  # for the other bands to tell what one band should hold
 _MOST_COMPONENTS = 10
-_ROUNDS = 6
+# Few at first, so that stripes are found in the residual before they can pass for components.
+_COMPONENTS_BY_ROUND = (2, 3, 4, 6, _MOST_COMPONENTS, _MOST_COMPONENTS)
 _OUTLIER = 3.0  # standard deviations
 
 
@@ -104,14 +105,14 @@ def _by_spectra(tiles: np.ndarray, pixels: int, progress: Progress) -> Cleaned:
     empty = missing.all(0)
     repaired = np.clip(np.nan_to_num(tiles), -1, 1)
     noise = noise_level(tiles)
-    for round_ in range(_ROUNDS):
-        progress.advance(round_ / _ROUNDS)
+    for index, most in enumerate(_COMPONENTS_BY_ROUND):
+        progress.advance(index / len(_COMPONENTS_BY_ROUND))
         # Without a floor, a very quiet band would become a component by itself and grow quieter still.
         unit = _per_band(np.maximum(noise, max(0.5 * float(np.median(noise)), 1e-4)))
         mean = _per_band(repaired.sum((1, 2, 3)) / pixels)
         whitened = (repaired - mean) / unit
         whitened[:, empty] = 0
-        basis = _leading_components(whitened, pixels)
+        basis = _leading_components(whitened, pixels)[:, -most:]
         scene = blas.mix(basis * unit[:, 0, 0], blas.mix(basis.T, whitened)) + mean
         residual = tiles - scene
         progress.check()
@@ -138,7 +139,7 @@ def _leading_components(whitened: np.ndarray, pixels: int) -> np.ndarray:
     """Those that stand well above the largest eigenvalue of pure noise, and at least one."""
     bands = len(whitened)
     energies, vectors = np.linalg.eigh(blas.gram(whitened.reshape(bands, -1)) / pixels)
-    edge = 1.5 * np.median(energies) * (1 + math.sqrt(bands / pixels)) ** 2
+    edge = 1.2 * np.median(energies) * (1 + math.sqrt(bands / pixels)) ** 2
     count = np.clip(np.count_nonzero(energies > edge), 1, min(_MOST_COMPONENTS, bands // 3))
     return vectors[:, -count:]
 

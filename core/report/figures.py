@@ -1,0 +1,115 @@
+"""The reports' figures, as PNG. No name from a file is drawn in them, so none can be read as mathtext.
+
+They use matplotlib's objects and never pyplot, which is not safe outside the main thread.
+"""
+
+from __future__ import annotations
+
+import io
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ..model.histogram import StepFit
+from .pictures import BandPictures
+
+DPI = 120
+_WIDTH = 10.0  # inches
+_BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#bbbbbb"
+_NO_DATA = "#e8dfc8"
+# Figures share matplotlib's font cache and its parser of tick labels.
+_DRAWING = threading.Lock()
+
+
+def per_band(series: Sequence[tuple[str, np.ndarray]]) -> bytes:
+    """One panel for each label and its values, against the band number. NaN leaves a gap."""
+    figure, panels = _figure(len(series), 3)
+    for panel, (label, values), colour in zip(panels, series, (_BLUE, _ORANGE)):
+        panel.plot(np.arange(1, len(values) + 1), values, ".-", color=colour, linewidth=1, markersize=3)
+        _label_counted(panel, "Band", label, len(values))
+    return _png(figure)
+
+
+def convergence(changes: Sequence[float], tolerance: float) -> bytes:
+    figure, (panel,) = _figure(1, 2.6)
+    panel.semilogy(np.arange(1, len(changes) + 1), np.maximum(changes, 1e-16), ".-", color=_BLUE, label="Change")
+    if tolerance:
+        panel.axhline(tolerance, color=_ORANGE, linestyle="--", linewidth=1, label="Tolerance")
+    _label_counted(panel, "Iteration", "Squared relative change", len(changes))
+    panel.legend(frameon=False)
+    return _png(figure)
+
+
+def band_pictures(pictures: BandPictures) -> bytes:
+    """Before and after on one stretch; all that was removed, and its stripes, on another centred on zero."""
+    removed = pictures.before - pictures.after
+    low, high = _percentiles(pictures.after, 1, 99)
+    reach = max(_percentiles(np.abs(image), 99)[0] for image in (removed, pictures.stripes)) or 1.0
+    rows, columns = removed.shape
+    figure, panels = _figure(4, 0.9 + 2.35 * np.clip(rows / columns, 0.25, 1.5))
+    for pair, images, titles, colours, limits in (
+        (panels[:2], (pictures.before, pictures.after), ("Before", "After"), "gray", (low, high)),
+        (panels[2:], (removed, pictures.stripes), ("Removed", "Stripes alone"), "RdBu_r", (-reach, reach)),
+    ):
+        for panel, image, title in zip(pair, images, titles):
+            shown = panel.imshow(image, colours, vmin=limits[0], vmax=limits[1], interpolation="antialiased")
+            panel.set(title=title, xticks=[], yticks=[], facecolor=_NO_DATA)
+        figure.colorbar(shown, ax=list(pair), orientation="horizontal", aspect=45, shrink=0.85, ticks=MaxNLocator(5))
+    return _png(figure)
+
+
+def histogram(fit: StepFit) -> bytes:
+    """The observed steps under three curves, each with the noise folded in, on a linear and a log axis."""
+    figure, panels = _figure(2, 3.2)
+    width = fit.edges[1]
+    centres = fit.edges[:-1] + width / 2
+    steps = np.concatenate([-centres[::-1], centres])
+
+    def density(shares: np.ndarray) -> np.ndarray:
+        return np.concatenate([shares[::-1], shares]) / (2 * width)
+
+    observed = density(fit.observed)
+    curves = (
+        ("Gaussian", fit.best_with(2.0), _GREEN, ":"),
+        ("Laplacian", fit.best_with(1.0), _BLUE, "--"),
+        (f"Fitted, p = {fit.p:.2f}", fit.fitted, _ORANGE, "-"),
+    )
+    for panel in panels:
+        panel.bar(steps, observed, width, color=_GREY, label="Observed")
+        for label, shares, colour, style in curves:
+            panel.plot(steps, density(shares), style, color=colour, label=label)
+        panel.set_xlabel("Step, as a share of the band's range")
+        panel.xaxis.set_major_locator(MaxNLocator(6))
+    panels[0].set_ylabel("Density")
+    panels[0].legend(frameon=False, fontsize="small")
+    panels[1].set(yscale="log", ylabel="Density, log scale")
+    panels[1].set_ylim(observed[observed > 0].min(initial=1 / width) / 3, max(observed.max(), 1 / fit.edges[-1]) * 2)
+    return _png(figure)
+
+
+def _figure(panels: int, height: float) -> tuple[Figure, Any]:
+    figure = Figure((_WIDTH, height), DPI, facecolor="white", constrained_layout=True)
+    return figure, figure.subplots(1, panels, squeeze=False)[0]
+
+
+def _label_counted(panel: Any, counted: str, measured: str, count: int) -> None:
+    panel.set(xlabel=counted, ylabel=measured, xlim=(0.5, count + 0.5))
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    panel.grid(alpha=0.3)
+
+
+def _percentiles(image: np.ndarray, *percents: float) -> list[float]:
+    valid = image[np.isfinite(image)]
+    return [float(np.percentile(valid, percent)) if valid.size else 0.0 for percent in percents]
+
+
+def _png(figure: Figure) -> bytes:
+    out = io.BytesIO()
+    with _DRAWING:
+        FigureCanvasAgg(figure).print_png(out, metadata={"Software": None})
+    return out.getvalue()

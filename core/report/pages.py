@@ -1,0 +1,146 @@
+"""The three reports, each one HTML page that needs no other file."""
+
+from __future__ import annotations
+
+import importlib.util
+import math
+from collections.abc import Iterator, Sequence
+from types import ModuleType
+
+import numpy as np
+
+from ..errors import OutputError
+from ..model.exponent import ExponentFits
+from ..quality import Quality
+from ..results import Findings
+from ..settings import SPECS, Settings
+from . import markup
+from .pictures import Pictures
+
+
+def restoration_page(
+    title: str, band_labels: Sequence[str], settings: Settings, findings: Findings, pictures: Pictures
+) -> str:
+    figures = _figures()
+    rows, columns = pictures.window
+    shown = _bands_to_show(findings)
+    measures = ("Noise (standard deviation)", findings.noise), ("Stripes (RMS)", findings.stripe_strength)
+    pieces = [
+        markup.paragraph(_summary(settings, findings)),
+        markup.heading("Before and after"),
+        markup.paragraph(
+            f"Rows {rows.start + 1} to {rows.stop} and columns {columns.start + 1} to {columns.stop} of the output, "
+            "in the input's units. What was removed should look like noise and stripes: "
+            "where the scene shows in it, signal was lost."
+        ),
+        *(
+            markup.figure(figures.band_pictures(images), f"{reason}: {band_labels[band]}")
+            for (band, reason), images in zip(shown.items(), pictures.of_bands(list(shown)))
+        ),
+        markup.heading("Noise and stripes"),
+        *_per_band("In the input's units; 0 where a band passed through", band_labels, measures),
+        markup.heading("Convergence"),
+        markup.figure(figures.convergence(findings.convergence, settings.tolerance), "Change at each iteration")
+        if findings.convergence
+        else markup.paragraph("No iteration was needed."),
+        markup.heading("Settings used"),
+        markup.table(("Setting", "Parameter", "Value"), _setting_rows(settings, findings)),
+    ]
+    return markup.page(f"LRTDAHL restoration of {title}", pieces)
+
+
+def exponent_page(title: str, fits: ExponentFits) -> str:
+    figures = _figures()
+    directions = (
+        ("P_HEIGHT", "Row to row", fits.height),
+        ("P_WIDTH", "Column to column", fits.width),
+        ("P_SPECTRAL", "Band to band", fits.spectral),
+    )
+    pieces = [
+        markup.table(
+            ("Steps", "Output", "p", "Noise in the steps"),
+            [(steps, name, f"{fit.p:.2f}", _number(fit.noise)) for name, steps, fit in directions],
+        ),
+        markup.paragraph(
+            "Steps are modelled with density exp(-k |x|^p), blurred by Gaussian noise. A low p means flat areas "
+            "with sharp edges; 1 is the Laplacian of total variation, and the highest value returned. Impulses and "
+            "stripes were taken out first. Each curve is the best of its kind, with the noise folded in."
+        ),
+        *(
+            markup.figure(figures.histogram(fit), steps)
+            if len(fit.edges)
+            else markup.paragraph(f"{steps}: too few steps differ from zero to fit, so p is {fit.p:g}.")
+            for _, steps, fit in directions
+        ),
+    ]
+    return markup.page(f"LRTDAHL estimate of p for {title}", pieces)
+
+
+def quality_page(title: str, band_labels: Sequence[str], quality: Quality) -> str:
+    rows = (
+        ("MPSNR", f"{quality.mpsnr:.2f} dB", "Mean over bands, with the reference band's range as peak. Higher is better."),
+        ("MSSIM", f"{quality.mssim:.4f}", "Mean structural similarity. 1 is identical."),
+        ("MSAM", f"{quality.msam:.4f} rad ({math.degrees(quality.msam):.2f}°)", "Mean spectral angle. 0 is identical."),
+    )  # fmt: skip
+    caption = "Bands that are empty, bad, or constant in the reference are left out"
+    pieces = [
+        markup.table(("Measure", "Value", "Meaning"), rows),
+        markup.heading("PSNR and SSIM"),
+        *_per_band(caption, band_labels, (("PSNR (dB)", quality.psnr), ("SSIM", quality.ssim))),
+    ]
+    return markup.page(f"LRTDAHL quality of {title}", pieces)
+
+
+def _figures() -> ModuleType:
+    if importlib.util.find_spec("matplotlib") is None:
+        raise OutputError("A report needs matplotlib, which is not installed: install it, or leave REPORT empty.")
+    from . import figures
+
+    return figures
+
+
+def _per_band(caption: str, labels: Sequence[str], measures: Sequence[tuple[str, np.ndarray]]) -> list[str]:
+    rows = ([str(band + 1), label, *(_number(v[band]) for _, v in measures)] for band, label in enumerate(labels))
+    return [
+        markup.figure(_figures().per_band(measures), caption),
+        markup.folded_table("The figures for each band", ["Band", "Name", *(name for name, _ in measures)], rows),
+    ]
+
+
+def _summary(settings: Settings, findings: Findings) -> str:
+    choices = findings.choices
+    stripes = "No stripes were found." if settings.remove_stripes else "Stripe removal was off."
+    if choices.stripes_found:
+        stripes = f"Stripes were removed at {choices.stripe_direction:.1f}° (0 is vertical, 90 horizontal)."
+    return (
+        f"{stripes} The median band's noise is {_number(choices.noise_level)}, "
+        f"and {choices.sparse_share:.2%} of the values were treated as sparse noise."
+    )
+
+
+def _bands_to_show(findings: Findings) -> dict[int, str]:
+    """Up to three bands, each with the reason it is shown."""
+    restored = np.flatnonzero((findings.noise > 0) | (findings.stripe_strength > 0))
+    if not len(restored):
+        return {0: "First band"}
+    by_noise = restored[np.argsort(findings.noise[restored])]
+    shown = {int(np.argmax(findings.stripe_strength)): "Strongest stripes"} if findings.stripe_strength.any() else {}
+    shown.setdefault(int(by_noise[-1]), "Most noise")
+    shown.setdefault(int(by_noise[len(by_noise) // 2]), "Typical noise")
+    return shown
+
+
+def _setting_rows(settings: Settings, findings: Findings) -> Iterator[tuple[str, str, str]]:
+    for name, spec in SPECS.items():
+        value, chosen = getattr(settings, name), getattr(findings.choices, name, None)
+        if value is None:
+            text = "automatic" if chosen is None else f"{_number(chosen)} (automatic)"
+        elif spec.options:
+            text = spec.options[value]
+        else:
+            text = ("yes" if value else "no") if spec.kind is bool else f"{value:g}"
+        yield spec.label, name.upper(), text
+
+
+def _number(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
