@@ -29,7 +29,7 @@ class AssessQuality(Algorithm):
         return tr(
             "Compares a raster with a clean reference of the same size.\n"
             "MPSNR is the mean peak signal-to-noise ratio of the bands and MSSIM their mean structural similarity: "
-            "higher is better. MSAM is the mean angle between the two spectra of a pixel: lower is better."
+            "higher is better. MSAM is the mean angle between the two spectra of a pixel, in radians: lower is better."
         )
 
     def add_inputs(self, *more_rasters: Any) -> None:
@@ -46,7 +46,7 @@ class AssessQuality(Algorithm):
         self.addParameter(report_parameter(tr("A page of PSNR and SSIM per band.")))
         self.addOutput(QgsProcessingOutputNumber("MPSNR", tr("Mean PSNR (dB)")))
         self.addOutput(QgsProcessingOutputNumber("MSSIM", tr("Mean SSIM")))
-        self.addOutput(QgsProcessingOutputNumber("MSAM", tr("Mean spectral angle")))
+        self.addOutput(QgsProcessingOutputNumber("MSAM", tr("Mean spectral angle (radians)")))
 
     def execute(self, job: Job, parameters: Parameters, context: QgsProcessingContext, **common: Any) -> Parameters:
         from ..core.files import assess_files

@@ -10,4 +10,4 @@ ICON = str(Path(__file__).with_name("icon.svg"))
 
 def tr(text: str) -> str:
     """`text` in the user's language. All strings share one context, the plugin's name."""
-    return str(QCoreApplication.translate(NAME, text.encode()))
+    return str(QCoreApplication.translate(NAME, text))

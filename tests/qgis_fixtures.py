@@ -3,7 +3,9 @@
 import gc
 import os
 import sys
+import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,12 +19,14 @@ def qapp(tmp_path_factory):
     os.environ["QGIS_CUSTOM_CONFIG_PATH"] = str(home)
     from qgis.core import QgsApplication
     from qgis.PyQt.QtCore import QSettings
+    from qgis.PyQt.QtGui import QFont
 
     QSettings.setDefaultFormat(QSettings.Format.IniFormat)
     QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, str(home))
     QgsApplication.setOrganizationName("lrtdahl-tests")
     application = QgsApplication([], True, str(home))
     application.initQgis()
+    application.setFont(QFont(application.font().family(), 10))  # a desktop's size, where off screen it is 12
     sys.path.append(str(Path(application.pkgDataPath(), "python", "plugins")))
     yield application
     gc.collect()
@@ -134,3 +138,88 @@ def process(provider, project):
         return runner(f"lrtdahl:{name}", parameters, feedback=feedback or QgsProcessingFeedback())
 
     return run
+
+
+class Desktop:
+    """As much of QGIS's window as the plugin asks for, made of QGIS's own widgets."""
+
+    def __init__(self):
+        from qgis.gui import QgsMapCanvas, QgsMessageBar
+        from qgis.PyQt.QtWidgets import QMainWindow
+
+        self.window = QMainWindow()
+        self.canvas, self.bar = QgsMapCanvas(self.window), QgsMessageBar(self.window)
+        self.window.setCentralWidget(self.canvas)
+        self.menu, self.toolbar = self.window.menuBar().addMenu("Raster"), self.window.addToolBar("Raster")
+        self.active = None
+        self.mainWindow = lambda: self.window
+        self.mapCanvas = lambda: self.canvas
+        self.messageBar = lambda: self.bar
+        self.activeLayer = lambda: self.active
+        self.addPluginToRasterMenu = lambda _, action: self.menu.addAction(action)
+        self.removePluginRasterMenu = lambda _, action: self.menu.removeAction(action)
+        self.addRasterToolBarIcon, self.removeRasterToolBarIcon = self.toolbar.addAction, self.toolbar.removeAction
+
+    def start_plugin(self):
+        from lrtdahl import classFactory
+
+        self.plugin = classFactory(self)
+        self.plugin.initGui()
+
+    def open_dialog(self):
+        from qgis.PyQt.QtWidgets import QDialog
+
+        self.menu.actions()[0].trigger()
+        return self.window.findChild(QDialog, "lrtdahlDialog")
+
+    def stop_plugin(self):
+        from qgis.PyQt.QtCore import QCoreApplication, QEvent
+
+        self.plugin.unload()
+        QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+
+
+@pytest.fixture
+def desktop(qapp, project, qtbot):
+    from qgis.core import QgsSettings
+
+    QgsSettings().remove("lrtdahl")
+    desktop = Desktop()
+    desktop.start_plugin()
+    yield desktop
+    desktop.stop_plugin()
+    desktop.window.deleteLater()
+
+
+@pytest.fixture
+def dialog(desktop, project, scene):
+    """The dialog, opened from the menu on `scene`."""
+    desktop.active = scene.add_to(project)
+    return desktop.open_dialog()
+
+
+@pytest.fixture
+def finish(qtbot):
+    """Waits until a task of the dialog's has ended."""
+    return lambda background: qtbot.waitUntil(lambda: not background.busy, timeout=120_000)
+
+
+@pytest.fixture
+def held_solver(monkeypatch):
+    """Holds the real solver at its first step until it is cancelled or `release` is set, so that no test is a race."""
+    from lrtdahl.core import solve
+
+    hold = SimpleNamespace(reached=threading.Event(), release=threading.Event())
+    restore = solve.restore
+
+    def held(cube, settings, wanted, emit, progress):
+        progress.part(0.1, 1, "Holding").advance(0)
+        hold.reached.set()
+        while not hold.release.wait(0.005):
+            progress.check()
+        return restore(cube, settings, wanted, emit, progress)
+
+    monkeypatch.setattr("lrtdahl.core.files.restore", held)
+    monkeypatch.setattr(solve, "restore", held)
+    yield hold
+    hold.release.set()

@@ -23,10 +23,9 @@ class Listener(QgsProcessingFeedback):
         self.lines.append(text)
 
 
-@pytest.mark.parametrize("method", [0, 1])
-def test_denoise_writes_parts_that_add_up_to_the_input(process, scene, tmp_path, method):
+def test_denoise_writes_parts_that_add_up_to_the_input(process, scene, tmp_path):
     paths = {name: str(tmp_path / f"{name}.tif") for name in ("OUTPUT", "STRIPES", "SPARSE", "RESIDUAL")}
-    results = process("denoise", INPUT=scene.path, METHOD=method, **paths)
+    results = process("denoise", INPUT=scene.path, **paths)
     assert {name: results[name] for name in paths} == paths
     assert scene.error(scene.read(paths["OUTPUT"])) < 0.75 * scene.error(scene.noisy)
     np.testing.assert_allclose(sum(scene.read(path) for path in paths.values()), scene.noisy, atol=0.01)

@@ -1,0 +1,160 @@
+"""Runs inside the QGIS desktop for test_desktop.py: uses the plugin as a person would, and writes down what happens."""
+
+import importlib
+import json
+import os
+import sys
+import traceback
+from pathlib import Path
+
+import processing
+import qgis.utils
+from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProject
+from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtWidgets import QApplication, QDialog, QMessageBox
+from qgis.utils import iface
+
+FOLDER = Path(os.environ["LRTDAHL_TEST_FOLDER"])
+SCENE = str(FOLDER / "fields.tif")
+seen = {}
+
+
+def layer_names():
+    return [node.name() for node in QgsProject.instance().layerTreeRoot().findLayers()]
+
+
+def idle():
+    while QgsApplication.taskManager().countActiveTasks():
+        yield
+    yield
+
+
+def only_the_scene():
+    QgsProject.instance().removeAllMapLayers()
+    return iface.addRasterLayer(SCENE, "fields")
+
+
+def open_dialog():
+    (menu,) = (action.menu() for action in iface.rasterMenu().actions() if "LRTDAHL" in action.text())
+    (action,) = menu.actions()
+    seen["menu"] = action.text()
+    seen["toolbar"] = action in iface.rasterToolBar().actions()
+    action.trigger()
+    (dialog,) = (child for child in iface.mainWindow().findChildren(QDialog, "lrtdahlDialog") if child.isVisible())
+    return dialog
+
+
+def use_dialog():
+    only_the_scene()
+    dialog = open_dialog()
+    dialog.preview.button.click()
+    yield from idle()
+    seen["preview"] = dialog.preview.band.text()
+    dialog.form.output.extras["STRIPES"].click()
+    dialog.footer.run.click()
+    yield from idle()
+    seen["dialog layers"] = layer_names()
+    dialog.close()
+
+
+def use_toolbox():
+    dialog = processing.createAlgorithmDialog("lrtdahl:denoise", {"INPUT": only_the_scene()})
+    dialog.show()
+    yield
+    dialog.runButton().click()
+    yield from idle()
+    seen["toolbox layers"] = layer_names()
+    seen["toolbox settings"] = {
+        name: value for name, value in dialog.createProcessingParameters().items() if isinstance(value, (int, float))
+    }
+    dialog.close()
+
+
+def use_batch():
+    from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+
+    only_the_scene()
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById("lrtdahl:denoise")
+    dialog = BatchAlgorithmDialog(algorithm, parent=iface.mainWindow())
+    dialog.show()
+    panel, context = dialog.mainWidget(), processing.tools.dataobjects.createContext()
+    yield
+    while panel.batchRowCount() < 2:
+        panel.addRow()
+    for row, (source, last_band) in enumerate(((SCENE, 12), (str(FOLDER / "envi.hdr"), 6))):
+        values = {"INPUT": source, "LAST_BAND": last_band}
+        for wrapper in panel.wrappers[row]:
+            if wrapper is not None and wrapper.parameterDefinition().name() in values:
+                wrapper.setParameterValue(values[wrapper.parameterDefinition().name()], context)
+        output = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column["OUTPUT"])
+        output.setValue(str(FOLDER / f"batch{row}.tif"))
+    dialog.runAlgorithm()
+    yield from idle()
+    dialog.close()
+
+
+def use_model_designer():
+    from processing.modeler.ModelerDialog import ModelerDialog
+    from processing.modeler.ModelerParametersDialog import ModelerParametersDialog
+
+    model = QgsProcessingModelAlgorithm()
+    model.fromFile(str(next(Path(qgis.utils.home_plugin_path, "lrtdahl").rglob("*.model3"))))
+    designer = ModelerDialog.create(model)
+    designer.show()
+    yield
+    step = ModelerParametersDialog(model.childAlgorithm("denoise").algorithm().create(), model, "denoise")
+    (source,) = step.createAlgorithm().parameterSources()["P_WIDTH"]
+    seen["model"] = [model.validate()[1], source.outputChildId(), source.outputName()]
+    step.close()
+    designer.close()
+
+
+def start_a_run(name):
+    dialog = open_dialog()
+    dialog.form.settings.put({"method": 1, "tolerance": 0, "max_iterations": 10000})
+    (FOLDER / name).mkdir()
+    dialog.form.output.file.setFilePath(str(FOLDER / name / "clean.tif"))
+    dialog.footer.run.click()
+    while not any((FOLDER / name).iterdir()):
+        yield
+    seen[f"running before {name}"] = dialog.running.busy
+
+
+def everything():
+    seen["imported at start"] = sorted({"tensorly", "lrtdahl.ui.dialog", "lrtdahl.core.solve"} & sys.modules.keys())
+    for use in (use_dialog, use_toolbox, use_batch, use_model_designer):
+        yield from use()
+    seen["tensorly"] = importlib.import_module("tensorly").__file__
+    yield from start_a_run("unload")
+    seen["unloaded"] = qgis.utils.unloadPlugin("lrtdahl")
+    yield
+    seen["loaded again"] = qgis.utils.loadPlugin("lrtdahl") and qgis.utils.startPlugin("lrtdahl")
+    yield from start_a_run("quit")
+
+
+def step(steps):
+    try:
+        next(steps)
+    except StopIteration:
+        pass
+    except Exception:
+        seen["error"] = traceback.format_exc()
+    else:
+        QTimer.singleShot(20, lambda: step(steps))
+        return
+    (FOLDER / "seen.json").write_text(json.dumps(seen))
+    QgsApplication.exit(0)
+
+
+def dismiss_message_box():
+    """Nobody is there to answer one."""
+    box = QApplication.activeModalWidget()
+    if isinstance(box, QMessageBox):
+        seen["error"] = box.text()
+        box.reject()
+
+
+sys.excepthook = lambda *error: seen.update(error="".join(traceback.format_exception(*error)))
+watchman = QTimer(timeout=dismiss_message_box)
+watchman.start(200)
+QTimer.singleShot(0, lambda: step(everything()))

@@ -1,0 +1,71 @@
+"""The real QGIS desktop under Xvfb, with the plugin installed from its zip. One session serves all these tests."""
+
+import json
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+from installed_plugin import InstalledPlugin
+from qgis_fixtures import Scene
+
+from lrtdahl.core.settings import SPECS
+
+pytestmark = pytest.mark.skipif(not (shutil.which("xvfb-run") and shutil.which("qgis")), reason="needs qgis and Xvfb")
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("desktop")
+
+
+@pytest.fixture(scope="module")
+def seen(archive, folder):
+    scene = Scene(folder)
+    scene.write(folder / "envi.bsq", scene.noisy, "ENVI")
+    plugin = InstalledPlugin(folder, archive)
+    done = subprocess.run(
+        [
+            *("xvfb-run", "-a", "-s", "-screen 0 1366x768x24", "timeout", "--kill-after=10", "600"),
+            *("qgis", "--nologo", "--noversioncheck", "--profiles-path", folder),
+            *("--code", Path(__file__).with_name("desktop_script.py")),
+        ],
+        env=plugin.environment | {"QT_QPA_PLATFORM": "xcb", "LRTDAHL_TEST_FOLDER": str(folder)},
+        capture_output=True,
+        text=True,
+    )
+    assert (folder / "seen.json").exists(), done.stdout + done.stderr
+    seen = json.loads((folder / "seen.json").read_text())
+    assert "error" not in seen, seen["error"]
+    return seen | {"exit code": done.returncode, "printed": done.stdout + done.stderr}
+
+
+def test_it_starts_light_and_takes_tensorly_from_the_zip(seen, folder):
+    assert seen["imported at start"] == []
+    assert Path(seen["tensorly"]).is_relative_to(folder / "profiles")
+
+
+def test_the_dialog_opens_from_the_menu_and_gives_layers(seen):
+    assert (seen["menu"], seen["toolbar"]) == ("Denoise and destripe…", True)
+    assert seen["preview"] == "Band 5, 440 nm"
+    assert seen["dialog layers"] == ["fields stripes", "fields restored", "fields"]
+
+
+def test_the_toolbox_gives_a_layer_and_leaves_automatic_settings_unset(seen):
+    assert sorted(seen["toolbox layers"]) == ["fields", "fields restored"]
+    defaults = {name.upper(): spec.default for name, spec in SPECS.items() if spec.default is not None}
+    assert seen["toolbox settings"] == defaults | {"BAND_AXIS": 0, "EDGE_FILL": 0, "KEEP_TYPE": False}
+
+
+def test_batch_mode_runs_each_row(seen, folder):
+    assert [len(Scene.read(folder / f"batch{row}.tif")) for row in (0, 1)] == [12, 6]
+
+
+def test_the_model_designer_opens_the_shipped_model_and_keeps_its_links(seen):
+    assert seen["model"] == [[], "estimatep", "P_WIDTH"]
+
+
+def test_unloading_and_quitting_during_a_run_crash_nothing_and_leave_nothing(seen, folder):
+    assert seen["running before unload"] and seen["unloaded"] and seen["loaded again"] and seen["running before quit"]
+    assert seen["exit code"] == 0, seen["printed"]
+    assert [*(folder / "unload").iterdir(), *(folder / "quit").iterdir()] == []

@@ -1,0 +1,1 @@
+"""The dialog. It runs the same algorithms as the toolbox."""

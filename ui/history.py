@@ -1,0 +1,36 @@
+"""A run in a form that can be repeated: an entry in Processing's history, or a qgis_process command."""
+
+from __future__ import annotations
+
+import os
+import shlex
+import subprocess
+
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext
+from qgis.gui import QgsGui
+
+from ..processing_provider.parameters import Parameters
+
+
+def record(algorithm: QgsProcessingAlgorithm, parameters: Parameters, context: QgsProcessingContext) -> None:
+    python = algorithm.asPythonCommand(parameters, context)
+    if hasattr(QgsGui, "historyProviderRegistry"):
+        entry = {
+            "algorithm_id": algorithm.id(),
+            "parameters": algorithm.asMap(parameters, context),
+            "python_command": python,
+            "process_command": algorithm.asQgisProcessCommand(parameters, context)[0],
+        }
+        QgsGui.historyProviderRegistry().addEntry("processing", entry)
+    else:
+        # Before QGIS 3.24 the history is a text file of the Processing plugin's.
+        from processing.core.ProcessingLog import ProcessingLog
+
+        ProcessingLog.addToLog(python)
+
+
+def shell_command(parameters: Parameters) -> str:
+    """Quoted for this system's shell. QGIS 3.22 has no way of its own to write one."""
+    pairs = [f"{name}={str(value).lower() if isinstance(value, bool) else value}" for name, value in parameters.items()]
+    words = ["qgis_process", "run", "lrtdahl:denoise", "--", *pairs]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

@@ -1,0 +1,120 @@
+"""The layer, and the part of it to restore."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCsException,
+    QgsMapLayerProxyModel,
+    QgsProject,
+    QgsRasterLayer,
+    QgsRectangle,
+)
+from qgis.gui import QgsExtentWidget, QgsFilterLineEdit, QgsMapCanvas, QgsMapLayerComboBox, QgsSpinBox
+from qgis.PyQt.QtCore import pyqtSignal
+from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QGroupBox, QHBoxLayout, QLabel
+
+from ..core.errors import InputError, SettingError
+from ..processing_provider.identity import tr
+from ..processing_provider.parameters import Parameters
+from ..processing_provider.source import READING_SPECS, Source
+
+
+class InputPanel(QGroupBox):
+    part_changed = pyqtSignal()
+
+    def __init__(self, canvas: QgsMapCanvas) -> None:
+        super().__init__(tr("Input"))
+        self.layers = QgsMapLayerComboBox()
+        self.layers.setFilters(QgsMapLayerProxyModel.Filter.RasterLayer)
+        self.layers.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.extent = QgsExtentWidget(None, QgsExtentWidget.WidgetStyle.CondensedStyle)
+        self.extent.setNullValueAllowed(True, tr("Whole layer"))
+        self.extent.setMapCanvas(canvas)
+        self.extent.clear()
+        self._typed = self.extent.findChild(QgsFilterLineEdit, "mCondensedLineEdit")
+        self._typed.textChanged.connect(self.part_changed)
+        self.first_band, self.last_band = QgsSpinBox(), QgsSpinBox()
+        for box, name in ((self.first_band, "first_band"), (self.last_band, "last_band")):
+            box.setKeyboardTracking(False)
+            box.setAccessibleName(tr(READING_SPECS[name].label))
+            box.setToolTip(tr(READING_SPECS[name].help))
+            box.valueChanged.connect(self._on_bands)
+        self.first_band.setClearValueMode(QgsSpinBox.ClearValueMode.MinimumValue)
+        self.last_band.setClearValueMode(QgsSpinBox.ClearValueMode.MaximumValue)
+        self.extent.extentChanged.connect(self.part_changed)
+        self.extent.validationChanged.connect(self.part_changed)
+
+        bands = QHBoxLayout()
+        bands.addWidget(self.first_band, 1)
+        bands.addWidget(QLabel(tr("to")))
+        bands.addWidget(self.last_band, 1)
+        form = QFormLayout(self)
+        form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        form.addRow(tr("Layer"), self.layers)
+        form.addRow(tr("Extent"), self.extent)
+        form.addRow(tr("Bands"), bands)
+        self.select_all(1)
+
+    def layer(self) -> QgsRasterLayer | None:
+        return self.layers.currentLayer()
+
+    def select_all(self, bands: int) -> None:
+        """The whole extent and all of so many bands, without a signal."""
+        layer = self.layer()
+        self.blockSignals(True)
+        self.extent.clear()
+        self.extent.setOutputCrs(layer.crs() if layer else QgsCoordinateReferenceSystem())
+        self.extent.clear()
+        self.last_band.setRange(1, bands)
+        self.last_band.setValue(bands)
+        self.first_band.setRange(1, bands)
+        self.first_band.setValue(1)
+        self.blockSignals(False)
+
+    def whole(self) -> Source:
+        layer = self.layer()
+        if layer is None:
+            raise InputError(tr("Add a raster layer to the project first: Layer > Add Layer > Add Raster Layer."))
+        return Source.of_layer(layer)
+
+    def part(self) -> dict[str, Any]:
+        """The reading options that narrow the raster."""
+        options: dict[str, Any] = {}
+        if self.extent.isValid():
+            box = self._extent_on_layer()
+            options["extent"] = (box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum())
+        elif self._typed.value().strip():
+            raise SettingError(tr("The extent must be xmin, xmax, ymin, ymax, or empty for the whole layer."))
+        if self.first_band.value() > 1:
+            options["first_band"] = self.first_band.value()
+        if self.last_band.value() < self.last_band.maximum():
+            options["last_band"] = self.last_band.value()
+        return options
+
+    def parameters(self) -> Parameters:
+        parameters = {name.upper(): value for name, value in self.part().items()}
+        if "EXTENT" in parameters:
+            west, south, east, north = parameters["EXTENT"]
+            parameters["EXTENT"] = f"{west!r},{east!r},{south!r},{north!r}"
+        return parameters
+
+    def _extent_on_layer(self) -> QgsRectangle:
+        """A typed extent can name a CRS of its own."""
+        transform = QgsCoordinateTransform(
+            self.extent.outputCrs(), self.layers.currentLayer().crs(), QgsProject.instance()
+        )
+        try:
+            return transform.transformBoundingBox(self.extent.outputExtent())
+        except QgsCsException:
+            raise SettingError(tr("The extent cannot be placed on this layer.")) from None
+
+    def _on_bands(self) -> None:
+        if self.first_band.value() > self.last_band.value():
+            moved = self.sender()
+            (self.last_band if moved is self.first_band else self.first_band).setValue(moved.value())
+        else:
+            self.part_changed.emit()

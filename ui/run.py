@@ -1,0 +1,87 @@
+"""Runs lrtdahl:denoise as a task, and puts its layers into the project."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingAlgRunnerTask,
+    QgsProcessingContext,
+    QgsProcessingOutputLayerDefinition,
+    QgsProject,
+    QgsRasterLayer,
+)
+
+from ..core.errors import SettingError
+from ..processing_provider.parameters import Parameters
+from .background import Background, Messages
+from .history import record
+
+# From the bottom of the layer tree up.
+_RASTERS = ("OUTPUT", "RESIDUAL", "SPARSE", "STRIPES")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    layers: list[QgsRasterLayer]  # the restored one first
+    results: Parameters
+
+
+class Run(Background):
+    def start(self, parameters: Parameters, layer: QgsRasterLayer) -> None:
+        """Raises `SettingError` where the algorithm refuses its parameters."""
+        # By its id, since another layer of the same file may have another style or other no-data values.
+        parameters = parameters | {"INPUT": layer.id()}
+        project = QgsProject.instance()
+        algorithm = QgsApplication.processingRegistry().algorithmById("lrtdahl:denoise")
+        context = QgsProcessingContext()
+        context.setProject(project)
+        accepted, reason = algorithm.checkParameterValues(parameters, context)
+        if not accepted:
+            raise SettingError(reason)
+        record(algorithm, parameters, context)
+
+        loaded = {
+            name: QgsProcessingOutputLayerDefinition(parameters[name], project)
+            for name in _RASTERS
+            if name in parameters
+        }
+        messages = Messages()
+        task = QgsProcessingAlgRunnerTask(algorithm, parameters | loaded, context, messages)
+        results: Parameters = {}
+        task.executed.connect(lambda _, values: results.update(values))
+        self._submit(task, messages, lambda: Outcome(_load(context, results, parameters["INPUT"]), results))
+
+
+def _load(context: QgsProcessingContext, results: Parameters, input_id: str) -> list[QgsRasterLayer]:
+    """Adds the layers right above the input. Extra ones start hidden, so that one tick compares before and after."""
+    project = context.project()
+    store = context.temporaryLayerStore()
+    made = {layer.source(): layer for layer in store.mapLayers().values()}
+    root = project.layerTreeRoot()
+    below = root.findLayer(input_id)
+    group = root if below is None else below.parent()
+    place = 0 if below is None else group.children().index(below)
+    layers = []
+    for name in _RASTERS:
+        if results.get(name) not in made:
+            continue
+        layer = _reloaded(project, results[name])
+        if layer is None:
+            layer = project.addMapLayer(store.takeMapLayer(made[results[name]]), False)
+            group.insertLayer(place, layer).setItemVisibilityChecked(name == "OUTPUT")
+        layers.append(layer)
+    return layers
+
+
+def _reloaded(project: QgsProject, path: str) -> QgsRasterLayer | None:
+    """The project's layer of a file that has just been replaced, reopened. It keeps its place and its style."""
+    layer = None
+    for candidate in project.mapLayers().values():
+        if isinstance(candidate, QgsRasterLayer) and Path(candidate.source()) == Path(path):
+            layer = candidate
+            layer.setDataSource(path, layer.name(), "gdal")
+            layer.triggerRepaint()
+    return layer
