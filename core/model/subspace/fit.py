@@ -87,7 +87,7 @@ class Fitter:
         """Straight things in the scene can outshine its stripes, so each direction is put to the real test."""
         separated = self._model.separated(self._patch, self._masks)
         for group in (candidates, spares):
-            found = [self._sample_stripes(geometry, separated, with_gain=False) for geometry in group]
+            found = [self._sample_stripes(geometry, separated, with_gain=False)[0] for geometry in group]
             powers = [self._power(stripes) for stripes in found]
             if any(powers):
                 best = group[int(np.argmax(powers))]
@@ -105,10 +105,12 @@ class Fitter:
     def _improve(self, separated: Separated, is_first: bool) -> None:
         stripes = None
         if self._geometry is not None:
-            stripes = self._sample_stripes(self._geometry, separated, with_gain=True)
+            stripes, mean = self._sample_stripes(self._geometry, separated, with_gain=True)
         if not is_first or stripes is None or separated.unknown is not None:
             # Where there are no stripes, line means are the scene's and belong in the basis.
             self._refit_spectrum(separated, None if stripes is None else self._geometry)
+        if stripes is not None:
+            self._model = self._model.with_mean(mean)
         model = self._model = replace(self._model, stripes=stripes)
         if self._settings.remove_sparse:
             strictness = np.sqrt(self._settings.lambda2 / USUAL_LAMBDA2)
@@ -155,7 +157,7 @@ class Fitter:
         given = self._settings.stripe_rank_along
         return None if given is None else min(given, _MOST_TERMS)
 
-    def _sample_stripes(self, geometry: Geometry, separated: Separated, with_gain: bool) -> Stripes | None:
+    def _sample_stripes(self, geometry: Geometry, separated: Separated, with_gain: bool) -> tuple[Stripes | None, np.ndarray]:
         self._scene.progress.check()
         surveyor = self._surveyor(geometry, separated, with_gain)
         sums: Sums = {}
@@ -196,7 +198,8 @@ class Fitter:
             ):
                 if part is not None:
                     add_up(sums, geometry, part)
-            stripes = fit_stripes(sums, surveyor, stripes, self._terms)
+            stripes, mean = fit_stripes(sums, replace(surveyor, spectrum=model.spectrum), stripes, self._terms)
+            model = model.with_mean(mean)
         return replace(model, stripes=stripes)
 
     def _block_sums(self, model: Model, surveyor: Surveyor, window: Window) -> PatchSums | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -54,6 +54,9 @@ class Model:
     spectrum: Spectrum
     impulses: Impulses
     stripes: Stripes | None
+
+    def with_mean(self, mean: np.ndarray) -> Model:
+        return replace(self, spectrum=replace(self.spectrum, mean=mean))
 
     def masks(self, patch: Patch) -> Masks:
         return find_masks(patch, self.stuck, self.dead_along)

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .local import sum_of_three
+from .local import box_sum, sum_of_three
 
 # Cells of bands x pixels x pixels: a feature in one pixel's spectrum, in a small patch, and in a wider one.
 _CELLS = ((4, 1), (2, 2), (4, 4))
 _SIGNIFICANCE = 5.5
+_FRINGE = 1.8
 
 
 def _pooled(residual: np.ndarray) -> Iterator[np.ndarray]:
@@ -57,18 +58,17 @@ class Rarity:
                 hits |= power.mean(0) > level * np.float32(
                     1 + 1.5 * _SIGNIFICANCE * np.sqrt(2 / len(power)) + 24 / len(power)
                 )
-            found.append((hits, depth, side))
-        for hits, depth, side in found:
             if hits.any():
-                _move(restored, residual, scale, hits, depth, side)
+                # A feature rarely lines up with the cells, so those around it go too, unless they hold plain noise.
+                near = sum_of_three(hits, 0) if side == 1 else box_sum(sum_of_three(hits, 0))
+                found.append((hits | near & (power > _FRINGE**2), depth, side))
+        for hits, depth, side in found:
+            _move(restored, residual, scale, hits, depth, side)
 
 
 def _move(
     restored: np.ndarray, residual: np.ndarray, scale: np.ndarray, hits: np.ndarray, depth: int, side: int
 ) -> None:
-    # A feature rarely lines up with the cells, so those around it go too.
-    for axis in (0, 1, 2) if side > 1 else (0,):
-        hits = sum_of_three(hits, axis)
     corners = np.unravel_index(np.flatnonzero(hits), hits.shape)
     for offsets in np.ndindex(depth, side, side):
         place = tuple(

@@ -97,28 +97,26 @@ def fit_spectrum(
         variance[doubtful] *= np.clip(share, 1 - leverage[doubtful], 1)
         variance = np.maximum(variance, lowest)
 
-    if lines is not None:
-        covariance += _slow_changes(profile / np.sqrt(variance)[:, None], counts) * np.sqrt(
-            np.outer(variance, variance)
-        )
     power, vectors, rank = _components(covariance, variance, freedom)
+    if lines is not None and rank < bands:
+        scale = np.sqrt(variance)[:, None]
+        outside = matmul(vectors[:, rank:], matmul(vectors[:, rank:].T, profile / scale))
+        slow = _slow_changes(outside, counts) * scale
+        if slow.size:
+            power, vectors, rank = _components(covariance + gram(slow), variance, freedom)
     basis, spare = np.split(vectors.astype(np.float32), [rank], 1)
     return Spectrum(last.mean + last.noise * mean, last.noise * np.sqrt(variance), basis.copy(), power[:rank], spare)
 
 
 def _slow_changes(profile: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """The covariance of those parts of the line means that are the scene's: they change slowly across the lines."""
+    """The spectra, scaled by their strength, of what changes slowly across the lines and so is the scene's."""
     profile = profile[:, counts >= np.median(counts) / 2]
-    bands, lines = profile.shape
-    values, vectors = np.linalg.eigh(gram(profile) / lines)
-    values, vectors = values[::-1][:8], vectors[:, ::-1][:, :8]
-    steps = np.diff(matmul(vectors.T, profile))
-    slowness = values / (np.square(steps).mean(1) + 1e-20) if lines > 2 else np.zeros(len(values))
-    # Wide stripes change slowly too, but they differ from band to band and there are many of like strength.
-    is_smooth = (vectors[1:] * vectors[:-1]).sum(0) > 0.7
-    stands_out = values > 8 * values[-1]
-    slow = (slowness > 4) & (is_smooth | stands_out & (slowness > 8))
-    return matmul(vectors[:, slow] * values[slow], vectors[:, slow].T)
+    values, vectors = np.linalg.eigh(gram(profile) / profile.shape[1])
+    values, vectors = np.maximum(values[::-1][:8], 0), vectors[:, ::-1][:, :8]
+    steps = np.square(np.diff(matmul(vectors.T, profile))).sum(1) / profile.shape[1]
+    # Wide stripes change slowly too, but there are many patterns of like strength among them.
+    slow = (values > 4 * steps) & (values > 30 * values[-1])
+    return vectors[:, slow] * np.sqrt(values[slow])
 
 
 def _regressions(covariance: np.ndarray, freedom: int) -> tuple[np.ndarray, np.ndarray]:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from ..blas import gram, matmul
-from .stripe_profile import Measured, Strength, fit_strength, most_probable, wary_of_slopes
-from .stripe_shapes import bars, periodic
+from .stripe_profile import Measured, Strength, fit_strength, most_probable
+from .stripe_shapes import bars, periodic, sound_level
 from .stripe_sums import Sums, Surveyor, edge_ends
 from .stripes import Stripes
+from .trend import REST_OF_ERRORS, TREND_OF_ERRORS, Trend
 
 _TINY = 1e-20
 # Drift and gain must stand this far above the noise, since a scene's own misfit imitates both.
@@ -16,13 +19,17 @@ _CAUTION = 3.0
 _LARGEST_GAIN_ERROR = 0.5
 
 
-def fit_stripes(sums: Sums, surveyor: Surveyor, known: Stripes | None, terms: int | None) -> Stripes | None:
-    """The stripes, given sums taken with the `known` ones off. None where there are none.
+def fit_stripes(
+    sums: Sums, surveyor: Surveyor, known: Stripes | None, terms: int | None
+) -> tuple[Stripes | None, np.ndarray]:
+    """The stripes, None where there are none, and the scene's mean spectrum without them.
 
-    `terms` is the length of the cosine series along the lines; None adds terms while they are significant.
+    `sums` were taken with the `known` stripes off. `terms` is the length of the cosine series along the lines;
+    None adds terms while they are significant.
     """
+    spectrum, geometry = surveyor.spectrum, surveyor.geometry
     if not sums or not sums["edge_weight"].any():
-        return None
+        return None, spectrum.mean
     survey = _Survey(sums, surveyor, known)
     gain = survey.take_gain() if surveyor.pivot is not None else None
     drift = []
@@ -32,10 +39,10 @@ def fit_stripes(sums: Sums, surveyor: Surveyor, known: Stripes | None, terms: in
             break
     while not terms and drift and drift[-1] is None:
         drift.pop()
-    tables = [survey.offset(drifting=any(table is not None for table in drift)), *drift]
+    tables = [survey.offset(), *drift]
+    mean = spectrum.mean + spectrum.noise * survey.mean_without(tables[0])
     if gain is None and all(table is None for table in tables):
-        return None
-    spectrum, geometry = surveyor.spectrum, surveyor.geometry
+        return None, mean
     series = np.zeros((len(tables), len(spectrum.noise), geometry.count))
     for order, table in enumerate(tables):
         if table is not None:
@@ -45,7 +52,7 @@ def fit_stripes(sums: Sums, surveyor: Surveyor, known: Stripes | None, terms: in
         gains = np.zeros(series.shape[1:])
         gains[:, survey.lines] = gain / spectrum.spread[:, None]
     pivot = spectrum.mean if surveyor.pivot is None else spectrum.mean + spectrum.noise * surveyor.pivot
-    return Stripes(geometry, series, gains, pivot)
+    return Stripes(geometry, series, gains, pivot), mean
 
 
 class _Survey:
@@ -61,6 +68,7 @@ class _Survey:
         }
         self._pixels, self._weight = (self._sums[name].astype(float) for name in ("line_pixels", "edge_weight"))
         self._steps = self._sums["edge_steps"] / np.maximum(self._weight, _TINY)
+        self._trend = Trend(self.lines[self._first], surveyor.geometry.split)
         # Filled values hold no stripe, so they thin the mean. The part within the subspace is never used.
         thinning = np.clip(self._sums["line_known"] / self._pixels.sum(0), 0.5, 1)
         self._means = self._sums.pop("line_values") / np.maximum(self._pixels, 1).astype(np.float32)
@@ -87,35 +95,47 @@ class _Survey:
         self._steps -= self._shape(order) * matmul(self._basis.T, self._across(table))
 
     def _measured(
-        self, means: np.ndarray, pixels: np.ndarray, steps: np.ndarray, weight: np.ndarray, error: np.ndarray
+        self, means: np.ndarray, pixels: np.ndarray, steps: np.ndarray, weight: np.ndarray, errors: np.ndarray
     ) -> Measured:
-        places = self.lines / self._surveyor.geometry.split
         pixels, weight = np.maximum(pixels, 1e-3), np.maximum(weight, 1e-9)
-        return Measured(self._basis, means, places, pixels, self._first, self._second, steps, weight, error)
+        # What all lines have in common is the scene's.
+        means = means - np.average(means, 1, pixels)[:, None]
+        return Measured(self._basis, means, pixels, self._first, self._second, steps, weight, errors, self._trend)
+
+    def _errors(self, values: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """The error of steps of weight 1, in their trend and in the rest, from values that no stripe has a share in."""
+        slow = self._trend.of(values, weight)
+        return np.stack(
+            [
+                _covariance(slow, weight, TREND_OF_ERRORS) / TREND_OF_ERRORS,
+                _covariance(values - slow, weight, REST_OF_ERRORS) / REST_OF_ERRORS,
+            ]
+        )
 
     def _error(self, contrast: np.ndarray) -> np.ndarray:
-        """The covariance of steps of weight 1, from a contrast between segments that no stripe has a share in."""
-        values, weight = _slope(self._steps, self._weight, contrast)
-        return _covariance(values, weight)
+        return self._errors(*_slope(self._steps, self._weight, contrast))
 
+    @cached_property
     def _fine_error(self) -> np.ndarray:
         """From the highest cosine terms, which drift leaves alone."""
         count = len(self._means)
         return np.mean([self._error(self._shape(order)) for order in range(count // 2 + 1, count)], 0)
 
+    @cached_property
     def _fine_noise(self) -> float:
         """How much more the means outside the subspace vary than white noise would make them."""
         count = len(self._means)
         values, weight = _slope(self._means, self._pixels, self._shape(count - 1))
         return max(float(np.median((np.square(values) * weight).mean(1))), 1)
 
-    def _steady_error(self) -> np.ndarray:
-        """The halves of a line tell how much the scene fakes a steady stripe; the fine terms tell the shape of that."""
-        weight = self._weight.sum(0)
-        halves = np.where(np.cumsum(self._weight, 0) - self._weight / 2 < weight / 2, 1.0, -1.0)
-        values, vectors = np.linalg.eigh(self._fine_error())
-        by_halves = (vectors * matmul(self._error(halves), vectors)).sum(0)
-        return matmul(vectors * np.maximum(values, by_halves), vectors.T)
+    def _scene_error(self, contrast: np.ndarray) -> np.ndarray:
+        """A long contrast tells how much the scene fakes a stripe. The many fine ones tell the shape of that."""
+        errors = []
+        for fine, long in zip(self._fine_error, self._error(contrast)):
+            values, vectors = np.linalg.eigh(fine)
+            along = (vectors * matmul(long, vectors)).sum(0)
+            errors.append(matmul(vectors * np.maximum(values, along), vectors.T))
+        return np.stack(errors)
 
     def take_drift(self, order: int) -> np.ndarray | None:
         shape = self._shape(order)
@@ -123,24 +143,24 @@ class _Survey:
         means, pixels = _slope(self._means, self._pixels, shape)
         steps, weight = _slope(self._steps, self._weight, shape)
         measured = self._measured(
-            means, pixels / (_CAUTION * self._fine_noise()), steps, weight, _CAUTION * self._fine_error()
+            means, pixels / (_CAUTION * self._fine_noise), steps, weight, _CAUTION * self._scene_error(self._shape(order + 1))
         )
-        measured = wary_of_slopes(measured)
         strength = fit_strength(measured)
-        if strength is None or not _matters(strength, measured):
+        if strength is None or not _matters(strength):
             return None
         table = most_probable(measured, strength)
         self._take(table, order)
         return table
 
-    def offset(self, drifting: bool) -> np.ndarray | None:
+    def offset(self) -> np.ndarray | None:
         weight, pixels = self._weight.sum(0), self._pixels.sum(0)
+        halves = np.where(np.cumsum(self._weight, 0) - self._weight / 2 < weight / 2, 1.0, -1.0)
         measured = self._measured(
             (self._means * self._pixels).sum(0) / pixels,
             pixels[0],
             (self._steps * self._weight).sum(0) / weight,
             weight[0],
-            1.5 * self._fine_error() if drifting else self._steady_error(),
+            self._scene_error(halves),
         )
         found = []
         if self._surveyor.spectrum.is_crowded and self._surveyor.geometry.split == 1:
@@ -149,11 +169,22 @@ class _Survey:
                 if table is not None:
                     found.append(table)
                     measured = measured.less(table)
-        measured = wary_of_slopes(measured)
         strength = fit_strength(measured)
         if strength is not None:
             found.append(most_probable(measured, strength))
-        return np.sum(found, 0) if found else None
+        if not found:
+            return None
+        table = np.sum(found, 0)
+        long_lines = pixels[0] >= 0.4 * np.quantile(pixels, 0.9)
+        return table - sound_level(table[:, long_lines])[:, None]
+
+    def mean_without(self, offsets: np.ndarray | None) -> np.ndarray:
+        """The part of the scene's mean that lies outside the subspace. The coefficient images carry the rest."""
+        total = (self._means * self._pixels).sum((0, 2))
+        if offsets is not None:
+            total -= (offsets * self._pixels.sum(0)).sum(1)
+        mean = (total / self._pixels.sum())[:, None]
+        return (mean - matmul(self._basis, matmul(self._basis.T, mean)))[:, 0]
 
     def take_gain(self) -> np.ndarray | None:
         """Regresses on the signal's level within each line, and within each half of each edge."""
@@ -172,14 +203,13 @@ class _Survey:
             np.median(spread, 0) / _CAUTION,
             matmul(self._basis.T, pull.sum(0) / lever.sum(0)),
             levers.sum(0),
-            _covariance(disagreement, np.where(weight[:, 0].min(0) > _TINY, levers.prod(0) / levers.sum(0), 0)),
+            self._errors(disagreement, np.where(weight[:, 0].min(0) > _TINY, levers.prod(0) / levers.sum(0), 0)),
         )
         known = self._known_gain + np.zeros_like(slopes)
         measured = measured.less(-known)
-        measured = wary_of_slopes(measured)
         strength = fit_strength(measured)
         gain = None
-        if strength is not None and _matters(strength, measured):
+        if strength is not None and _matters(strength):
             spread = self._surveyor.spectrum.spread[:, None]
             # A band with no signal has no gain to speak of.
             limit = _LARGEST_GAIN_ERROR * spread * (spread > 3)
@@ -190,8 +220,8 @@ class _Survey:
         return gain
 
 
-def _matters(strength: Strength, measured: Measured) -> bool:
-    """Whether a term holds a fiftieth of the noise's power at least. Less is not worth the time it costs."""
+def _matters(strength: Strength) -> bool:
+    """Whether drift or gain holds enough of the noise's power to be worth the time it costs."""
     return bool(strength.total.mean() > 0.02)
 
 
@@ -202,12 +232,12 @@ def _slope(values: np.ndarray, weights: np.ndarray, shape: np.ndarray) -> tuple[
     return (values * (weights * centred)).sum(0) / np.maximum(weight, _TINY), weight[0]
 
 
-def _covariance(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """The covariance at weight 1 of zero-mean columns, drawn towards its diagonal where they are few."""
+def _covariance(values: np.ndarray, weight: np.ndarray, independent: float) -> np.ndarray:
+    """The covariance at weight 1 of zero-mean columns, drawn towards its diagonal where few are `independent`."""
     usable = weight > 1e-6 * weight.max()
     rank, count = len(values), np.count_nonzero(usable)
     if count < 3:
         return 1e12 * np.eye(rank)
     covariance = gram(values[:, usable] * np.sqrt(weight[usable])) / count
-    pull = (rank / (rank + count)) ** 2
+    pull = (rank / (rank + count * independent)) ** 2
     return (1 - pull) * covariance + pull * np.diag(np.diag(covariance)) + 1e-9 * np.eye(rank)

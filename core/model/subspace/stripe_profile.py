@@ -12,9 +12,11 @@ import numpy as np
 from scipy import linalg
 
 from ..blas import gram, matmul
+from .trend import TREND_OF_ERRORS, TREND_OF_STRIPES, Trend
 
 _SIGNIFICANCE = 4.0  # standard errors
 _TAILS = 4.0  # degrees of freedom of the scene's error: a road along the lines is far out in its tail
+_FAINTEST = 0.06  # of the noise variance: stripes fainter than this in a few bands are left to the denoising
 _FEWEST_EDGES = 6
 
 
@@ -22,13 +24,13 @@ _FEWEST_EDGES = 6
 class Measured:
     basis: np.ndarray  # bands x rank
     means: np.ndarray  # bands x lines; only the part outside the subspace is used
-    places: np.ndarray  # lines: where each lies across the scene, in pixels
     pixels: np.ndarray  # lines: the inverse of the noise variance of `means`
     first: np.ndarray  # edges: the lower line
     second: np.ndarray
     steps: np.ndarray  # rank x edges
     weight: np.ndarray  # edges
-    error: np.ndarray  # rank x rank: the covariance of a step of weight 1
+    errors: np.ndarray  # 2 x rank x rank: the scene's error in a step of weight 1, in the trend and in the rest
+    trend: Trend
 
     def across(self, table: np.ndarray) -> np.ndarray:
         return table[:, self.second] - table[:, self.first]
@@ -71,9 +73,11 @@ class Likelihood:
     def __init__(self, measured: Measured) -> None:
         pixels = np.minimum(measured.pixels[measured.first], measured.pixels[measured.second])
         self.edges = np.flatnonzero(pixels >= 0.4 * np.quantile(pixels, 0.9))
-        self.steps, self.weight = measured.band_steps()[:, self.edges], measured.weight[self.edges]
+        steps = measured.band_steps()
+        steps -= measured.trend.of(steps, measured.weight)
+        self.steps, self.weight = steps[:, self.edges], measured.weight[self.edges]
         self.noise = float(np.mean(1 / pixels[self.edges]))
-        self.scene = matmul(measured.basis, _root(measured.error))
+        self.scene = matmul(measured.basis, _root(measured.errors[1]))
         self.trust = np.ones(len(self.edges))
 
     def scores(self, strength: Strength) -> tuple[np.ndarray, np.ndarray]:
@@ -98,37 +102,11 @@ class Likelihood:
             strength = replace(strength, own=strength.own * ratio)
         return strength
 
-    def significant(self, strength: Strength) -> np.ndarray:
-        """The bands whose own variance stands clear of what the scene and the noise would fake."""
+    def significance(self, strength: Strength) -> np.ndarray:
+        """By how many standard errors each band's own variance exceeds what the scene and the noise would fake."""
         explained = np.minimum(2 * strength.own[:, None] * self.scores(strength)[1], 0.999)
         excess = explained / (1 - explained)
-        return np.sqrt(np.square(excess).sum(1) / 3) > _SIGNIFICANCE
-
-
-def wary_of_slopes(measured: Measured) -> Measured:
-    """Counts as the scene's any direction whose steps keep adding up, as on a slope. A stripe's steps come back."""
-    if len(measured.first) < _FEWEST_EDGES:
-        return measured
-    root = _root(measured.error)
-    steps = np.linalg.solve(root, measured.steps)
-    profiles = _integrated(measured, steps, measured.weight, np.zeros(len(steps)))
-
-    def differences(lag: int) -> np.ndarray:
-        """Over `lag` pixels, within unbroken runs of lines."""
-        later = np.minimum(np.searchsorted(measured.places, measured.places + lag), len(runs) - 1)
-        usable = (runs[later] == runs) & (measured.places[later] >= measured.places + lag)
-        return (profiles[:, later] - profiles)[:, usable]
-
-    runs = np.r_[0, np.cumsum(np.diff(measured.places) > 1)]
-    reach = int(min(np.bincount(runs).max() * np.diff(measured.places).min() // 3, 24))
-    if reach < 4:
-        return measured
-    _, vectors = np.linalg.eigh(gram(differences(reach)))
-    near, half, far = (np.square(matmul(vectors.T, differences(lag))).mean(1) for lag in (1, reach // 2, reach))
-    adds_up = (far > 0.4 * reach * near) & (far > 1.5 * half)
-    extra = adds_up * np.maximum(far / reach * np.median(measured.weight) - 1, 0)
-    directions = matmul(root, vectors)
-    return replace(measured, error=measured.error + matmul(directions * extra, directions.T))
+        return np.sqrt(np.square(excess).sum(1) / 3)
 
 
 def fit_strength(measured: Measured) -> Strength | None:
@@ -138,7 +116,9 @@ def fit_strength(measured: Measured) -> Strength | None:
     likelihood = Likelihood(measured)
     start = np.square(likelihood.steps).mean(1) / 2
     strength = likelihood.refit(Strength(start, np.zeros((len(start), 0))), 12)
-    if not likelihood.significant(strength).any():
+    significance = likelihood.significance(strength)
+    is_widespread = np.mean(significance > _SIGNIFICANCE) > 0.5
+    if not is_widespread and not ((significance > 1.5 * _SIGNIFICANCE) & (strength.own > _FAINTEST)).any():
         return None
     for _ in range(4):
         patterns = _shared_patterns(likelihood, strength.own)
@@ -147,7 +127,7 @@ def fit_strength(measured: Measured) -> Strength | None:
         strength = likelihood.refit(
             Strength(strength.own + 0.01 * likelihood.noise, _loadings(likelihood, patterns)), 6
         )
-    striped = likelihood.significant(strength)
+    striped = likelihood.significance(strength) > _SIGNIFICANCE
     return likelihood.refit(Strength(strength.own * striped, strength.shared), 2)
 
 
@@ -195,13 +175,27 @@ def most_probable(measured: Measured, strength: Strength) -> np.ndarray:
     seen = matmul(basis.T, strength.inverse(likelihood.noise))
     precision = matmul(seen, basis)
     table = measured.means - matmul(basis, np.linalg.solve(precision, matmul(seen, measured.means)))
-    # The rest falls apart into one banded system for each direction that diagonalises both covariances.
-    root = _root(measured.error)
-    values, vectors = np.linalg.eigh(matmul(root.T, matmul(precision, root)))
-    directions = matmul(root, vectors)
-    left = np.linalg.solve(directions, measured.less(table).steps)
-    table += matmul(matmul(basis, directions), _integrated(measured, left, weight, values))
+    left = measured.less(table).steps
+    slow = measured.trend.of(left, weight)
+    for steps, error in zip((slow, left - slow), measured.errors):
+        # The rest falls apart into one banded system for each direction that diagonalises both covariances.
+        root = _root(error)
+        values, vectors = np.linalg.eigh(matmul(root.T, matmul(precision, root)))
+        directions = matmul(root, vectors)
+        along = np.linalg.solve(directions, steps)
+        if steps is slow:
+            values = _wary_of_slopes(along, weight, np.maximum(values, 1e-30))
+        table += matmul(matmul(basis, directions), _integrated(measured, along, weight, values))
     return _without_noise(table, strength, measured.pixels)
+
+
+def _wary_of_slopes(trends: np.ndarray, weight: np.ndarray, precisions: np.ndarray) -> np.ndarray:
+    """Stiffer precisions where the trend is far more than stripes and known errors explain: the scene slopes there."""
+    share = np.minimum(weight, np.median(weight))
+    error = TREND_OF_ERRORS * np.average(1 / weight, weights=share)
+    observed = np.average(np.square(trends), 1, share)
+    excess = observed - 3 * (error + TREND_OF_STRIPES / precisions)
+    return precisions * (1 + 10 * np.maximum(excess, 0) / error)
 
 
 def _integrated(measured: Measured, steps: np.ndarray, weight: np.ndarray, precisions: np.ndarray) -> np.ndarray:

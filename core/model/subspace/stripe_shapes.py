@@ -83,3 +83,25 @@ def _ordinary_covariance(steps: np.ndarray) -> np.ndarray:
         distance = (np.linalg.solve(covariance, steps) * steps).sum(0)
         kept = distance <= np.median(distance) * (1.5 + 12 / bands)
     return covariance
+
+
+def sound_level(table: np.ndarray) -> np.ndarray:
+    """For each band, the value that its sound lines share, where only some lines are striped. Otherwise 0.
+
+    Stripes are only known up to a constant. If all lines err, their mean is the best guess of the truth.
+    """
+    count = table.shape[1]
+    span = int(0.3 * count)
+    levels = np.zeros(len(table))
+    for band, values in enumerate(np.sort(table) if span >= 4 else ()):
+        widths = values[span:] - values[:-span]
+        start = int(widths.argmin())
+        # The tightest 30% of a Gaussian span 0.77 of its deviation.
+        if widths[start] < 0.35 * values.std():
+            reach = 2 * widths[start] + 0.01 * values.std()
+            sound = np.abs(values - values[start + span // 2]) <= reach
+            others = values[~sound]
+            rival = (np.searchsorted(others, others + 2 * reach, "right") - np.arange(len(others))).max(initial=0)
+            if np.count_nonzero(sound) > min(2.2 * rival, 0.55 * count) and sound.mean() > 0.3 + rival / count / 2:
+                levels[band] = np.median(values[sound])
+    return levels

@@ -1,0 +1,48 @@
+"""Splitting steps across the lines into a slow trend and the rest.
+
+A smooth scene, such as a planet's limb or a brightness gradient, has steps that agree all along a line, just as
+stripes do. But it is all trend, and stripes are mostly not, so the two parts are judged apart.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+_WIDTH = 3.5  # pixels
+
+
+def _response() -> np.ndarray:
+    once = ndimage.gaussian_filter1d(np.eye(1, 101, 50)[0], _WIDTH)
+    return 2 * once - ndimage.gaussian_filter1d(once, _WIDTH)
+
+
+# The power of the trend of independent steps, of the steps of independent stripes, and of the rest of the former.
+TREND_OF_ERRORS = float(np.square(_response()).sum())
+TREND_OF_STRIPES = float(np.square(np.diff(_response())).sum())
+REST_OF_ERRORS = float(np.square(np.eye(1, 101, 50)[0] - _response()).sum())
+
+
+@dataclass(frozen=True)
+class Trend:
+    edge_lines: np.ndarray  # the lower line of each edge, numbered in the scene
+    split: int
+
+    def of(self, steps: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """`steps` is anything x edges."""
+        weight = np.minimum(weight, 0.1 * np.median(weight))  # uneven weights would leak stripes into the trend
+        total = np.maximum(self._blurred(weight[None]), 1e-30)
+        trend = self._blurred(steps * weight) / total
+        # A second round takes the curvature that the first leaves.
+        return trend + self._blurred((steps - trend) * weight) / total
+
+    def _blurred(self, values: np.ndarray) -> np.ndarray:
+        # Long gaps between the windows of a sample are closed up, to just beyond the filter's reach.
+        gaps = np.minimum(np.diff(self.edge_lines), int(5 * _WIDTH * self.split))
+        places = np.r_[0, np.cumsum(gaps)]
+        starts = np.flatnonzero(np.r_[1, gaps])
+        grid = np.zeros((len(values), places[-1] + 1))
+        grid[:, places[starts]] = np.add.reduceat(values, starts, 1)
+        return ndimage.gaussian_filter1d(grid, _WIDTH * self.split, 1, mode="constant", truncate=3)[:, places]
