@@ -48,8 +48,8 @@ def container_scene(
         return None
     array = named[0]
     lists = _spectral_lists(array, arrays, attributes)
-    while array.GetDimensionCount() > 3 and array.GetDimensions()[0].GetSize() == 1:
-        array = array.GetView("[0,...]")
+    while len(sizes := [dimension.GetSize() for dimension in array.GetDimensions()]) > 3 and 1 in sizes:
+        array = array.GetView("[" + ":," * sizes.index(1) + "0,...]")
     if array.GetDimensionCount() > 3:
         raise InputError(f"{classic.name} has more than three dimensions: save one cube of it as a file of its own.")
     if axis is BandAxis.AUTO:

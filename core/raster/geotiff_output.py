@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -31,7 +32,7 @@ class GeoTiffOutput:
         self, path: Path, name: str, scene: Scene, dtype: np.dtype, stack: ExitStack, progress: Progress
     ) -> None:
         bands, rows, columns = scene.shape
-        self._path, self._scene, self._dtype = path, scene, dtype
+        self._path, self._scene, self._dtype, self._progress = path, scene, dtype, progress
         self._failure = f"{name} cannot be written"
         self._across = -(-columns // GRID)
         self._tile_bytes = GRID * GRID * dtype.itemsize
@@ -70,6 +71,11 @@ class GeoTiffOutput:
         """Nothing waits for the rest of a row."""
 
     def finish(self, nodata: float | None, provenance: Mapping[str, str]) -> None:
+        # As above, a disk too full for the description is to be found here and not by GDAL.
+        scene, size = self._scene, self._handle.seek(0, os.SEEK_END)
+        text = repr((scene.bands, scene.items, scene.envi_fields, scene.georeference, provenance))
+        reserve(self._handle, size + 16 * (size // self._tile_bytes) + 4 * len(text.encode()), self._progress)
+        self._handle.truncate(size)
         self._handle.close()
         with guarded(OutputError, self._failure, strict=True), configured(GDAL_PAM_ENABLED="YES"):
             dataset = need(gdal.OpenEx(str(self._path), gdal.OF_RASTER | gdal.OF_UPDATE, allowed_drivers=["GTiff"]))

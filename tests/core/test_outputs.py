@@ -134,6 +134,7 @@ def test_a_disk_too_full_is_refused_before_the_work(tmp_path, monkeypatch):
 
 
 @posix_only
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize("name", ["b.tif", "b.bip"])
 @pytest.mark.parametrize("midway", [False, True])
 def test_a_disk_that_takes_no_more_leaves_the_earlier_output(tmp_path, name, midway):
@@ -154,6 +155,24 @@ def test_a_disk_that_takes_no_more_leaves_the_earlier_output(tmp_path, name, mid
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert f"{name} cannot be written" in message
     assert snapshot(tmp_path) == before
+
+
+@pytest.mark.skipif(not hasattr(os, "posix_fallocate"), reason="needs a system that can reserve space")
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_a_disk_with_room_for_the_values_but_not_their_description(tmp_path):
+    resource = pytest.importorskip("resource")
+    source, limits = write_tiff(tmp_path / "a.tif", VALUES), resource.getrlimit(resource.RLIMIT_FSIZE)
+
+    def fill_up(values):
+        (draft,) = tmp_path.glob(".*/draft")
+        resource.setrlimit(resource.RLIMIT_FSIZE, (draft.stat().st_size, limits[1]))
+        return values
+
+    try:
+        assert "cannot be written: File too large" in refusal(copy, source, tmp_path / "b.tif", fill_up)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert os.listdir(tmp_path) == ["a.tif"]
 
 
 @posix_only

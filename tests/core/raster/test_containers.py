@@ -9,7 +9,7 @@ VALUES = sample((7, 9, 11), "f4")
 NAMELESS = ("d0", "d1", "d2")
 
 
-def write_container(path, arrays, attributes=None, options=()):
+def write_container(path, arrays, attributes=None):
     """NetCDF-4, which is also HDF5. `arrays` maps each path in it to its values and the names of their axes."""
     dataset = gdal.GetDriverByName("netCDF").CreateMultiDimensional(str(path))
     root, dimensions, groups = dataset.GetRootGroup(), {}, {}
@@ -21,7 +21,7 @@ def write_container(path, arrays, attributes=None, options=()):
         if folder and folder not in groups:
             groups[folder] = root.CreateGroup(folder)
         kind = gdal.ExtendedDataType.Create(gdal.GDT_Float32)
-        array = groups.get(folder, root).CreateMDArray(leaf, [dimensions[axis] for axis in axes], kind, list(options))
+        array = groups.get(folder, root).CreateMDArray(leaf, [dimensions[axis] for axis in axes], kind)
         array.SetNoDataValueDouble(-9999)
         array.Write(values.astype("f4").tobytes())
     for name, values in (attributes or {}).items():
@@ -38,7 +38,8 @@ def test_a_container_lists_its_rasters_and_each_name_opens(tmp_path, suffix):
     assert_array_equal([read(name) for name in names], [VALUES + 1, VALUES])
 
 
-def test_a_file_laid_out_as_emit_has_its_bands_last_and_its_wavelengths_in_a_group(tmp_path):
+@pytest.mark.parametrize("name", ['NETCDF:"{}":reflectance', 'HDF5:"{}"://reflectance'])
+def test_a_file_laid_out_as_emit_has_its_bands_last_and_its_wavelengths_in_a_group(tmp_path, name):
     values = VALUES.copy()
     values[:, 3, 4] = -9999
     arrays = {
@@ -48,7 +49,7 @@ def test_a_file_laid_out_as_emit_has_its_bands_last_and_its_wavelengths_in_a_gro
         "sensor_band_parameters/fwhm": (np.full(7, 8.4), ("bands",)),
         "sensor_band_parameters/good_wavelengths": (np.arange(7) != 2, ("bands",)),
     }
-    source = f'NETCDF:"{write_container(tmp_path / "a.nc", arrays)}":reflectance'
+    source = name.format(write_container(tmp_path / "a.nc", arrays))
     assert_array_equal(read(source), np.where(values == -9999, np.nan, values))
     assert_array_equal(read(source, window=(5, 1, 3, 2), last_band=4), values[:4, 1:3, 5:8])
     with open_raster(source) as cube:
@@ -81,6 +82,10 @@ def test_bands_first_come_as_gdal_shows_them(tmp_path):
 def test_a_single_time_step_is_looked_through(tmp_path):
     arrays = {"a": (VALUES.transpose(1, 2, 0)[None], ("time", "y", "x", "wavelength"))}
     assert_array_equal(read(write_container(tmp_path / "a.nc", arrays)), VALUES)
+    arrays = {"a": (VALUES.transpose(1, 2, 0)[:, :, None], ("y", "x", "time", "wavelength"))}
+    assert_array_equal(read(write_container(tmp_path / "b.nc", arrays)), VALUES)
+    arrays = {"a": (np.stack([VALUES, VALUES]), ("time", "band", "y", "x"))}
+    assert "more than three dimensions" in refusal(read, write_container(tmp_path / "c.nc", arrays))
 
 
 def test_unnamed_axes_are_never_guessed_in_silence(tmp_path):

@@ -81,7 +81,7 @@ def test_ranges_set_on_a_layer_follow_the_bands_of_the_file(tmp_path):
 
 @pytest.mark.parametrize(("fill", "bands"), [(0, 6), (-9999, 6), (-0.005, 6), (65535, 6), (0, 1), (-9999, 3)])
 def test_an_undeclared_fill_is_left_out_with_a_warning_unless_overruled(tmp_path, fill, bands):
-    values, log = np.where(COLLAR, fill, VALUES[:bands]).astype("f4"), Log()
+    values, log = np.where(COLLAR, np.float32(fill), VALUES[:bands].astype("f4")), Log()
     path = write_tiff(tmp_path / "a.tif", values)
     assert_array_equal(read(path, log), with_gaps(values, COLLAR))
     assert f"{fill} in all bands" in log.warnings[0] and "EDGE_FILL" in log.warnings[0]
