@@ -45,14 +45,14 @@ class LrtdahlPlugin:
         self._action.setToolTip(tr("LRTDAHL: denoise and destripe a raster"))
         self._action.triggered.connect(self._show_dialog)
         self._iface.addPluginToRasterMenu(NAME, self._action)
-        self._iface.addRasterToolBarIcon(self._action)
+        self._iface.addToolBarIcon(self._action)
 
     def unload(self) -> None:
         if self._dialog is not None:
             self._dialog.shut_down()
         if self._action is not None:
             self._iface.removePluginRasterMenu(NAME, self._action)
-            self._iface.removeRasterToolBarIcon(self._action)
+            self._iface.removeToolBarIcon(self._action)
             self._action.deleteLater()
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider(self._provider.id())

@@ -67,7 +67,7 @@ def draw_diverging(layer: QgsRasterLayer, band: int) -> None:
     function = QgsColorRampShader(-limit, limit, ramp)
     function.setColorRampItemList(
         [
-            QgsColorRampShader.ColorRampItem(value, colour, f"{value:.3g}")
+            QgsColorRampShader.ColorRampItem(value, colour, f"{value:g}")
             for value, colour in zip((-limit, 0, limit), colours)
         ]
     )
@@ -84,4 +84,4 @@ def _limit(layer: QgsRasterLayer, band: int) -> float:
     statistics = layer.dataProvider().bandStatistics(band, extent=QgsRectangle(), sampleSize=_SAMPLED_PIXELS)
     largest = max(abs(statistics.minimumValue), abs(statistics.maximumValue))
     limit = min(3 * math.hypot(statistics.mean, statistics.stdDev), largest)
-    return limit if 0 < limit < math.inf else 1.0
+    return float(f"{limit:.2g}") if 0 < limit < math.inf else 1.0

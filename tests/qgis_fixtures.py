@@ -150,7 +150,7 @@ class Desktop:
         self.window = QMainWindow()
         self.canvas, self.bar = QgsMapCanvas(self.window), QgsMessageBar(self.window)
         self.window.setCentralWidget(self.canvas)
-        self.menu, self.toolbar = self.window.menuBar().addMenu("Raster"), self.window.addToolBar("Raster")
+        self.menu, self.toolbar = self.window.menuBar().addMenu("Raster"), self.window.addToolBar("Plugins")
         self.active = None
         self.mainWindow = lambda: self.window
         self.mapCanvas = lambda: self.canvas
@@ -158,7 +158,7 @@ class Desktop:
         self.activeLayer = lambda: self.active
         self.addPluginToRasterMenu = lambda _, action: self.menu.addAction(action)
         self.removePluginRasterMenu = lambda _, action: self.menu.removeAction(action)
-        self.addRasterToolBarIcon, self.removeRasterToolBarIcon = self.toolbar.addAction, self.toolbar.removeAction
+        self.addToolBarIcon, self.removeToolBarIcon = self.toolbar.addAction, self.toolbar.removeAction
 
     def start_plugin(self):
         from lrtdahl import classFactory

@@ -21,11 +21,16 @@ class Messages(QgsProcessingFeedback):
 
     stage_changed = pyqtSignal(str)
 
-    def __init__(self) -> None:
+    def __init__(self, title: str = "") -> None:
         super().__init__(False)
+        self.title = title
         self.stage = ""
         self.error = ""
         self.warnings: list[str] = []
+
+    @property
+    def caption(self) -> str:
+        return f"{self.title}: {self.stage}" if self.stage else self.title
 
     def setProgressText(self, text: str) -> None:
         self.stage = text
@@ -90,6 +95,8 @@ class Background(QObject):
         self._alive[task] = (messages, outcome)
         messages.progressChanged.connect(self._on_progress)
         messages.stage_changed.connect(self._on_progress)
+        # QGIS announces an ended task by its description, which should by then name no stage.
+        task.statusChanged.connect(lambda: task.setDescription(f"{NAME}, {messages.title}"))
         task.taskCompleted.connect(lambda: self._on_end(task, True))
         task.taskTerminated.connect(lambda: self._on_end(task, False))
         self.busy_changed.emit()
@@ -97,8 +104,7 @@ class Background(QObject):
 
     def _on_progress(self) -> None:
         if self._current is not None:
-            if self.messages.stage:
-                self._current.setDescription(f"{NAME}: {self.messages.stage}")
+            self._current.setDescription(f"{NAME}, {self.messages.caption}")
             self.progressed.emit()
 
     def _on_end(self, task: QgsTask, completed: bool) -> None:
@@ -118,10 +124,10 @@ class Background(QObject):
 
 
 class _Call(QgsTask):
-    def __init__(self, description: str, function: Callable[[Progress], Any], messages: Messages) -> None:
+    def __init__(self, function: Callable[[Progress], Any], messages: Messages) -> None:
         flags = QgsTask.Flag.CanCancel | QgsTask.Flag.CancelWithoutPrompt
         # From QGIS 3.26 on, a task can end without a desktop notification.
-        super().__init__(description, flags | getattr(QgsTask.Flag, "Silent", QgsTask.Flag.CanCancel))
+        super().__init__(messages.title, flags | getattr(QgsTask.Flag, "Silent", QgsTask.Flag.CanCancel))
         self.result: Any = None
         self._function, self._messages = function, messages
         messages.progressChanged.connect(self.setProgress)
@@ -146,8 +152,7 @@ class _Call(QgsTask):
 class Calculation(Background):
     """Calls a function of the core that writes no file."""
 
-    def start(self, description: str, function: Callable[[Progress], Any]) -> None:
-        messages = Messages()
-        messages.stage = description
-        task = _Call(f"{NAME}: {description}", function, messages)
+    def start(self, title: str, function: Callable[[Progress], Any]) -> None:
+        messages = Messages(title)
+        task = _Call(function, messages)
         self._submit(task, messages, lambda: task.result)

@@ -174,7 +174,7 @@ class DenoiseDialog(QDialog):
         except LrtdahlError as error:
             self.notices.error(str(error))
             return
-        self.estimating.start(tr("Estimating"), work)
+        self.estimating.start(tr("Estimate"), work)
 
     def _on_estimated(self, choices: Choices) -> None:
         self.form.settings.put_choices(choices)
@@ -189,8 +189,10 @@ class DenoiseDialog(QDialog):
             parameters = self.form.parameters()
             existing = self.form.output.existing_files()
             if existing and existing != replacing:
-                text = tr("Already there: {0}").format(", ".join(path.name for path in existing))
-                self.notices.say(text, _LEVEL.Warning, (tr("Replace"), lambda: self._run(existing)))
+                text = tr("Nothing was run, as this would replace {0}.").format(
+                    ", ".join(path.name for path in existing)
+                )
+                self.notices.say(text, _LEVEL.Warning, (tr("Replace and run"), lambda: self._run(existing)))
                 return
             self.running.start(parameters, self.form.input.layer())
         except LrtdahlError as error:

@@ -43,5 +43,5 @@ class Footer(QWidget):
         self.progress.setTextVisible(messages is not None)
         self.progress.setValue(0 if messages is None else int(messages.progress()))
         if messages is not None:
-            stage = tr("Cancelling") if messages.isCanceled() else messages.stage or tr("Starting")
-            self.progress.setFormat(f"{stage}: %p%")
+            stage = tr("Cancelling") if messages.isCanceled() else messages.caption
+            self.progress.setFormat(f"{stage} (%p%)")

@@ -8,13 +8,14 @@ from typing import Any, Callable
 from qgis.core import Qgis
 from qgis.gui import QgsMessageBar
 from qgis.PyQt.QtCore import QTimer
-from qgis.PyQt.QtWidgets import QPushButton, QSizePolicy
+from qgis.PyQt.QtWidgets import QPushButton, QSizePolicy, QTextBrowser
 
 from ..processing_provider.identity import NAME
 
 Action = tuple[str, Callable[[], Any]]  # a button's label, and what it does
 _PASSING = (Qgis.MessageLevel.Info, Qgis.MessageLevel.Success)
 _SECONDS = 10
+_BESIDE_TEXT = 250  # pixels for the icon and the buttons
 
 
 class Notices(QgsMessageBar):
@@ -39,3 +40,8 @@ class Notices(QgsMessageBar):
             button.clicked.connect(lambda: QTimer.singleShot(0, action[1]))
             item.layout().addWidget(button)
         bar.pushWidget(item, level, _SECONDS if level in _PASSING and action is None else 0)
+        # QGIS gives a message the height of one line, and would hide the cure at the end of a long one.
+        metrics = bar.fontMetrics()
+        lines = 1 + metrics.horizontalAdvance(text) // max(bar.window().width() - _BESIDE_TEXT, _BESIDE_TEXT)
+        for view in item.findChildren(QTextBrowser) if lines > 1 else ():
+            view.setFixedHeight(view.minimumHeight() + min(lines - 1, 4) * metrics.lineSpacing())

@@ -48,7 +48,7 @@ class Run(Background):
             for name in _RASTERS
             if name in parameters
         }
-        messages = Messages()
+        messages = Messages(algorithm.displayName())
         task = QgsProcessingAlgRunnerTask(algorithm, parameters | loaded, context, messages)
         results: Parameters = {}
         task.executed.connect(lambda _, values: results.update(values))
@@ -71,7 +71,9 @@ def _load(context: QgsProcessingContext, results: Parameters, input_id: str) -> 
         layer = _reloaded(project, results[name])
         if layer is None:
             layer = project.addMapLayer(store.takeMapLayer(made[results[name]]), False)
-            group.insertLayer(place, layer).setItemVisibilityChecked(name == "OUTPUT")
+            node = group.insertLayer(place, layer)
+            node.setItemVisibilityChecked(name == "OUTPUT")
+            node.setExpanded(name == "OUTPUT")
         layers.append(layer)
     return layers
 

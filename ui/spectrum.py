@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from qgis.PyQt.QtCore import QPointF, QRectF, Qt
 from qgis.PyQt.QtGui import QColor, QPainter, QPainterPath, QPen
-from qgis.PyQt.QtWidgets import QSizePolicy, QWidget
+from qgis.PyQt.QtWidgets import QLabel, QSizePolicy
 
 from ..processing_provider.identity import tr
 
@@ -32,7 +32,9 @@ def _ticks(low: float, high: float, most: int) -> list[float]:
     return [step * index for index in range(math.ceil(low / step), math.floor(high / step) + 1)]
 
 
-class SpectrumPlot(QWidget):
+class SpectrumPlot(QLabel):
+    """A label, because QGIS's dark themes give a readable text colour to labels and not to plain widgets."""
+
     def __init__(self) -> None:
         super().__init__()
         self.before = self.after = self._positions = np.empty(0)
@@ -61,7 +63,7 @@ class SpectrumPlot(QWidget):
             low, high = _span(values, 0.05)
             levels = _ticks(low, high, max(2, self.height() // (3 * line)))
             margin = max((self.fontMetrics().horizontalAdvance(f"{level:g}") for level in levels), default=0) + 8
-            frame = QRectF(self.rect()).adjusted(margin, line + 6, -8, -2 * line - 4)
+            frame = QRectF(self.rect()).adjusted(margin, line + 6, -line - 4, -2 * line - 4)
 
             def point(position: float, value: float) -> QPointF:
                 across, up = (position - left) / (right - left), (value - low) / (high - low)

@@ -38,7 +38,7 @@ def open_dialog():
     (menu,) = (action.menu() for action in iface.rasterMenu().actions() if "LRTDAHL" in action.text())
     (action,) = menu.actions()
     seen["menu"] = action.text()
-    seen["toolbar"] = action in iface.rasterToolBar().actions()
+    seen["toolbar"] = action in iface.pluginToolBar().actions() and iface.pluginToolBar().isVisible()
     action.trigger()
     (dialog,) = (child for child in iface.mainWindow().findChildren(QDialog, "lrtdahlDialog") if child.isVisible())
     return dialog

@@ -78,7 +78,9 @@ def test_a_file_is_replaced_only_on_request_and_its_layer_is_reloaded(dialog, pr
 
 def test_progress_names_the_stage_here_and_in_the_task_manager(dialog, held_run, qtbot):
     qtbot.waitUntil(lambda: dialog.footer.progress.value() >= 10)
-    assert [task.description() for task in QgsApplication.taskManager().activeTasks()] == ["LRTDAHL: Holding"]
+    assert [task.description() for task in QgsApplication.taskManager().activeTasks()] == [
+        "LRTDAHL, Denoise and destripe: Holding"
+    ]
 
 
 @pytest.mark.parametrize("where", ["dialog", "task manager"])
@@ -124,6 +126,13 @@ def test_an_error_in_the_run_is_one_sentence_and_a_name_stays_text(dialog, proje
     assert said(dialog.notices) == "<b>a&amp;b.tif would overwrite the input's <b>a&amp;b.tif: choose another name."
     assert dialog.notices.currentItem().level() == Qgis.MessageLevel.Critical
     assert np.array_equal(scene.read(path), scene.noisy)
+
+
+def test_a_long_message_is_shown_whole(dialog, qtbot):
+    dialog.notices.error("A sentence that goes on. " * 12)
+    view = dialog.notices.currentItem().findChild(QTextBrowser)
+    qtbot.waitUntil(lambda: view.isVisible() and view.verticalScrollBar().maximum() == 0)
+    assert view.document().begin().layout().lineCount() > 1
 
 
 def test_settings_that_contradict_each_other_start_no_task(dialog):
