@@ -44,7 +44,7 @@ class _Faults:
 def simulate(
     cube: Cube, case: int, seed: int, emit: Emit, progress: Progress, memory_mb: int = Settings.memory_mb
 ) -> None:
-    """Emits the noisy scene as `Part.RESTORED`, in the input's units. No-data, constant and bad bands stay as they are."""
+    """Emits the noisy scene as `Part.RESTORED`, in the input's units. Constant and bad bands stay clean."""
     if case not in range(1, len(CASES) + 1):
         raise SettingError(f"CASE must be a whole number from 1 to {len(CASES)}, not {case!r}.")
     if not isinstance(seed, numbers.Integral) or seed < 0:

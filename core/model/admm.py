@@ -17,7 +17,7 @@ from .tucker import Tucker, decompose
 FIRST_PENALTY = 0.01
 PENALTY_GROWTH = 1.2
 HIGHEST_PENALTY = 1e6
-STRIPE_SHRINKAGE = 0.01
+STRIPE_SHRINKAGE = 0.005
 # Relative changes say nothing of convergence until the penalty ties the variables together.
 _SETTLED_PENALTY = 1.0
 # Times the input's energy: no run that is going anywhere comes near it.
@@ -59,6 +59,9 @@ class Admm:
         self._missing, self._problem, self._slabs, self._progress = missing, problem, slabs, progress
         self._penalty = FIRST_PENALTY  # beta
         self._band_size = observed[0].size
+        # Where no spectral rank pushes a stripe out of X, only its two edges do, and B has to cost less than they.
+        limited = problem.image_ranks[0] <= len(observed) / 2
+        self._stripe_shrinkage = STRIPE_SHRINKAGE if limited else min(problem.lambda1 / 2, STRIPE_SHRINKAGE)
         self._input_energy = sum(slabs.each(lambda bands: _energy(observed[bands]), len(observed), self._band_size))
 
     @property
@@ -159,7 +162,7 @@ class Admm:
 
         self._slabs.each(aim, len(self.stripes), self._band_size)
         fit = self._stripe_tucker = self._decompose(self.stripes, ranks, self._stripe_tucker)
-        core = soft_threshold(fit.core, STRIPE_SHRINKAGE * math.sqrt(self.stripes.shape[1]))
+        core = soft_threshold(fit.core, self._stripe_shrinkage * math.sqrt(self.stripes.shape[1]))
         self.stripes = Tucker(core, fit.factors).expand(self._progress)
 
     def _update_sparse_and_multiplier(self, bands: slice) -> None:

@@ -20,8 +20,8 @@ from .slabs import Slabs
 _USUAL_ITERATION_LIMIT = 100
 # The 1st and 99th percentiles of a band go to 0 and 1, so that one hot pixel does not set its scale.
 _SCALED_QUANTILES = (0.01, 0.99)
-# S grows by at most lambda2 / beta an iteration, about ten in all. What lies further out is given to it at once.
-_FURTHEST_IMPULSE = 10.0
+# The low-rank term would sooner spend a component on a value this far out than leave it to the sparse term.
+_WILD = 10.0
 _FURTHEST_VALUE = 1e6
 
 
@@ -41,6 +41,7 @@ class _Solution:
     image: np.ndarray
     stripes: np.ndarray
     sparse: np.ndarray
+    wild: np.ndarray  # where the solver was told nothing, and all that X and B leave is sparse noise
     convergence: tuple[float, ...] = ()
 
 
@@ -106,16 +107,16 @@ def _load(cube: Cube, blocks: list[Window], progress: Progress) -> tuple[np.ndar
 def _solve(observed: np.ndarray, choices: Choices, settings: Settings, slabs: Slabs, progress: Progress) -> _Solution:
     """Overwrites `observed`."""
     if not len(observed):
-        return _Solution(observed, observed, observed)
+        return _Solution(observed, observed, observed, np.zeros(observed.shape, bool))
     # Algorithm 1 is written for vertical stripes, so horizontal ones are solved on the transposed scene.
     order = (0, 2, 1) if choices.stripe_direction else (0, 1, 2)
     turned = observed.reshape(observed.transpose(order).shape)
     missing = np.empty(turned.shape, bool)
-    for source, band, gaps in zip(observed, turned, missing):
+    wild = _wild_values(observed) if settings.remove_sparse else np.zeros(observed.shape, bool)
+    for source, far, band, gaps in zip(observed, wild, turned, missing):
         progress.check()
+        source[far] = np.nan
         band[:] = source.T.copy() if choices.stripe_direction else source
-        if settings.remove_sparse:
-            np.clip(band, -_FURTHEST_IMPULSE, _FURTHEST_IMPULSE, out=band)
         if np.isnan(band, out=gaps).any():
             band[gaps] = np.median(band[~gaps])
 
@@ -137,7 +138,16 @@ def _solve(observed: np.ndarray, choices: Choices, settings: Settings, slabs: Sl
     if len(changes) == limit and (changes[-1] > settings.tolerance or not admm.settled):
         progress.warning(f"The published solver had not converged after {limit} iterations: raise MAX_ITERATIONS.")
     image, stripes, sparse = (part.transpose(order) for part in (admm.image, admm.stripes, admm.sparse))
-    return _Solution(image, stripes, sparse, tuple(changes))
+    return _Solution(image, stripes, sparse, wild, tuple(changes))
+
+
+def _wild_values(scaled: np.ndarray) -> np.ndarray:
+    """Values far outside their band, in pixels where most bands are not: a bright object is no impulse."""
+    wild = np.empty(scaled.shape, bool)
+    for band, far in zip(scaled, wild):
+        np.greater(np.abs(band), _WILD, out=far)
+    wild &= 2 * wild.sum(0) < len(scaled)
+    return wild
 
 
 def _parts(
@@ -154,9 +164,8 @@ def _parts(
         restored -= stripes
     else:
         restored[bands] = np.where(gaps, np.nan, image)
-        if settings.remove_sparse:
-            limits = (scaling.low + side * _FURTHEST_IMPULSE * scaling.span for side in (-1, 1))
-            sparse[bands] = solution.sparse[where] * scaling.span + (observed - np.clip(observed, *limits))
+        unexplained = observed - image - stripes[bands]
+        sparse[bands] += np.where(solution.wild[where], unexplained, solution.sparse[where] * scaling.span)
     residual = values * 0 if settings.destripe_only else values - restored - stripes - sparse
     if settings.fill_gaps:
         restored[bands] = np.where(gaps & ~gaps.all(0), image, restored[bands])

@@ -21,7 +21,7 @@ _USUAL_SPECTRAL_RANK = 10
 # Nor does it give the range it searches for p. At its lambda1, lower values flatten real texture.
 LOWEST_AUTOMATIC_P = 0.8
 
-_BYTES_PER_VALUE = 54  # ten float32 variables, a mask, and the passing arrays of HOOI and the FFT
+_BYTES_PER_VALUE = 55  # ten float32 variables, two masks, and the passing arrays of HOOI and the FFT
 _BYTES_PER_GRAM_ENTRY = 40
 
 

@@ -18,7 +18,7 @@ _SAMPLE_VALUES = 3_000_000
 _FEWEST_BANDS = 8  # for the other bands to tell what one band should hold
 _MOST_COMPONENTS = 10
 # Few at first, so that stripes are found in the residual before they can pass for components.
-_COMPONENTS_BY_ROUND = (2, 3, 4, 6, _MOST_COMPONENTS, _MOST_COMPONENTS)
+_COMPONENTS_BY_ROUND = (2, 3, 4, 6, _MOST_COMPONENTS)
 _OUTLIER = 3.0  # standard deviations
 
 
@@ -104,20 +104,26 @@ def _by_spectra(tiles: np.ndarray, pixels: int, progress: Progress) -> Cleaned:
     missing = np.isnan(tiles)
     empty = missing.all(0)
     repaired = np.clip(np.nan_to_num(tiles), -1, 1)
-    noise = noise_level(tiles)
-    for index, most in enumerate(_COMPONENTS_BY_ROUND):
-        progress.advance(index / len(_COMPONENTS_BY_ROUND))
+    noise = ceiling = noise_level(tiles)
+    rounds, count = len(_COMPONENTS_BY_ROUND) + 1, 0
+    for index in range(rounds):
+        progress.advance(index / rounds)
         # Without a floor, a very quiet band would become a component by itself and grow quieter still.
         unit = _per_band(np.maximum(noise, max(0.5 * float(np.median(noise)), 1e-4)))
         mean = _per_band(repaired.sum((1, 2, 3)) / pixels)
         whitened = (repaired - mean) / unit
         whitened[:, empty] = 0
-        basis = _leading_components(whitened, pixels)[:, -most:]
+        vectors, above_noise = _components(whitened, pixels)
+        if index < rounds - 1:
+            count = max(min(above_noise, _COMPONENTS_BY_ROUND[index], len(tiles) // 3), 1)
+        basis = vectors[:, -count:]
         scene = blas.mix(basis * unit[:, 0, 0], blas.mix(basis.T, whitened)) + mean
         residual = tiles - scene
         progress.check()
         for axis in (2, 3):
-            residual -= _line_offsets(residual, axis)
+            offsets = _line_offsets(residual, axis)
+            # Once the components are counted, the line means that were scene after all are given back.
+            residual -= offsets if index < rounds - 2 else offsets * _per_band(_are_stripes(offsets, 5 - axis))
         freedom = np.sqrt(np.maximum(1 - (basis**2).sum(1), 0.25))
         noise = spread(residual) / freedom
         kept = np.abs(residual) <= _OUTLIER * _per_band(noise)
@@ -127,21 +133,20 @@ def _by_spectra(tiles: np.ndarray, pixels: int, progress: Progress) -> Cleaned:
     scene[missing] = np.nan
     scale = unit.ravel()
     leak = blas.matmul(basis * scale[:, None], basis.T * (noise / scale))
-    counted = basis.shape[1] if basis.shape[1] < len(tiles) // 3 else None
-    return Cleaned(scene, leak, noise, counted, float(1 - kept.sum() / max((~missing).sum(), 1)))
+    counted = count if count < len(tiles) // 3 else None
+    return Cleaned(scene, leak, np.minimum(noise, ceiling), counted, float(1 - kept.sum() / max((~missing).sum(), 1)))
 
 
 def _per_band(values: np.ndarray) -> np.ndarray:
     return values.astype(np.float32).reshape(-1, 1, 1, 1)
 
 
-def _leading_components(whitened: np.ndarray, pixels: int) -> np.ndarray:
-    """Those that stand well above the largest eigenvalue of pure noise, and at least one."""
+def _components(whitened: np.ndarray, pixels: int) -> tuple[np.ndarray, int]:
+    """The spectral components, weakest first, and how many stand above the largest eigenvalue of pure noise."""
     bands = len(whitened)
     energies, vectors = np.linalg.eigh(blas.gram(whitened.reshape(bands, -1)) / pixels)
     edge = 1.2 * np.median(energies) * (1 + math.sqrt(bands / pixels)) ** 2
-    count = np.clip(np.count_nonzero(energies > edge), 1, min(_MOST_COMPONENTS, bands // 3))
-    return vectors[:, -count:]
+    return vectors, int(np.count_nonzero(energies > edge))
 
 
 def _line_offsets(values: np.ndarray, axis: int) -> np.ndarray:
@@ -152,6 +157,11 @@ def _line_offsets(values: np.ndarray, axis: int) -> np.ndarray:
     valid = ~np.isnan(np.clip(deviations, -limit, limit, out=deviations))
     counts = np.maximum(valid.sum(axis, keepdims=True, dtype=np.float32), 1)
     return middle + deviations.sum(axis, keepdims=True, where=valid) / counts
+
+
+def _are_stripes(offsets: np.ndarray, across: int) -> np.ndarray:
+    """Independent lines step by twice their own energy, and what is left of a scene by far less."""
+    return (np.diff(offsets, axis=across) ** 2).sum((1, 2, 3)) > 1.3 * (offsets**2).sum((1, 2, 3))
 
 
 def _by_neighbours(tiles: np.ndarray) -> Cleaned:

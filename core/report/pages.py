@@ -78,7 +78,7 @@ def exponent_page(title: str, fits: ExponentFits) -> str:
 
 def quality_page(title: str, band_labels: Sequence[str], quality: Quality) -> str:
     rows = (
-        ("MPSNR", f"{quality.mpsnr:.2f} dB", "Mean over bands, with the reference band's range as peak. Higher is better."),
+        ("MPSNR", f"{quality.mpsnr:.2f} dB", "Mean over bands; the peak is the reference's range. Higher is better."),
         ("MSSIM", f"{quality.mssim:.4f}", "Mean structural similarity. 1 is identical."),
         ("MSAM", f"{quality.msam:.4f} rad ({math.degrees(quality.msam):.2f}°)", "Mean spectral angle. 0 is identical."),
     )  # fmt: skip
