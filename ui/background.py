@@ -95,8 +95,7 @@ class Background(QObject):
         self._alive[task] = (messages, outcome)
         messages.progressChanged.connect(self._on_progress)
         messages.stage_changed.connect(self._on_progress)
-        # QGIS announces an ended task by its description, which should by then name no stage.
-        task.statusChanged.connect(lambda: task.setDescription(f"{NAME}, {messages.title}"))
+        task.statusChanged.connect(lambda: self._on_status(task, messages))
         task.taskCompleted.connect(lambda: self._on_end(task, True))
         task.taskTerminated.connect(lambda: self._on_end(task, False))
         self.busy_changed.emit()
@@ -106,6 +105,12 @@ class Background(QObject):
         if self._current is not None:
             self._current.setDescription(f"{NAME}, {self.messages.caption}")
             self.progressed.emit()
+
+    def _on_status(self, task: QgsTask, messages: Messages) -> None:
+        """QGIS announces an ended task by its description, which should by then name no stage."""
+        # A signal from the task's thread can arrive after the task is gone.
+        if task in self._alive:
+            task.setDescription(f"{NAME}, {messages.title}")
 
     def _on_end(self, task: QgsTask, completed: bool) -> None:
         if task not in self._alive:
