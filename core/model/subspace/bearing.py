@@ -11,7 +11,6 @@ from ...blocks import Window
 from ..blas import matmul
 from . import direction
 from .lines import Geometry, Groups
-from .local import spread_into
 from .model import Masks, Model
 from .sample import Sample
 from .scene import Scene
@@ -30,12 +29,15 @@ class Bearings:
         self._mixer = direction.equaliser(detail, np.count_nonzero(masks.valid))
         self._components = direction.equalised(self._mixer, detail)
 
-    def likely(self) -> list[float]:
+    def likely(self) -> list[Geometry]:
         angles = direction.likely_angles(self._components, self._sample.window_count)
-        return [angle for angle in angles if self._is_long_enough(angle)]
+        return list(dict.fromkeys(self._geometry(angle) for angle in angles if self._is_long_enough(angle)))
 
-    def axes(self) -> list[float]:
-        return [angle for angle in (0.0, 90.0) if self._is_long_enough(angle)]
+    def axes(self) -> list[Geometry]:
+        return [self._rough(angle) for angle in (0.0, 90.0) if self._is_long_enough(angle)]
+
+    def given(self, angle: float) -> list[Geometry]:
+        return [self._geometry(angle, is_exact=True)] if self._is_long_enough(angle) else []
 
     def _is_long_enough(self, angle: float) -> bool:
         return self._scene.rows * self._scene.columns / self._rough(angle).count >= _SHORTEST_LINE - 1
@@ -43,9 +45,9 @@ class Bearings:
     def _rough(self, angle: float) -> Geometry:
         return Geometry(self._scene.rows, self._scene.columns, direction.wrapped(angle))
 
-    def geometry(self, angle: float, is_exact: bool = False) -> Geometry:
+    def _geometry(self, angle: float, is_exact: bool = False) -> Geometry:
         """The lines at about `angle`, or at exactly that."""
-        rough, patch = self._rough(angle), self._sample.patch
+        rough = self._rough(angle)
         axis = self._rough(90.0 * round(angle / 90))
         if is_exact and rough == axis:
             return axis

@@ -1,4 +1,4 @@
-"""Sparse noise: values that stand alone, treated as missing and filled from the rest of their spectrum."""
+"""Sparse noise: values that stand alone, treated as missing and filled by prediction."""
 
 from __future__ import annotations
 
@@ -6,27 +6,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..blas import add_product, gram, matmul, mix
-from .local import box_mean, box_median, box_sum, spread_into
+from .local import box_median
+from .prediction import Predictor, novelty
 from .spectrum import Spectrum
 
-# The rate assumed where none was seen, so that a gross spike outside the sample is still caught.
-_RAREST = 1e-8
-_FILL_REACH = 6
+# Above this rate, impulses often have others beside them by chance.
+_DENSE = 0.02
+_ATTEMPTS = 4
 
 
 @dataclass(frozen=True)
 class Impulses:
-    """What to expect of a band's surprise, the part of a value that neither its spectrum nor its place predicts."""
+    """What to expect of a band's surprise: a value less its prediction, in standard deviations of that difference."""
 
-    prior: np.ndarray  # rank x rank: the precision of the coefficients around their expected value
-    limit: np.ndarray  # for each band, the surprise above which a value is an impulse; infinite to find none
-    scale: np.ndarray  # for each band, the usual size of the surprise
-    rate: np.ndarray  # for each band, the share of values that are impulses
-
-    @staticmethod
-    def none(bands: int) -> Impulses:
-        return Impulses(np.zeros((0, 0)), np.full(bands, np.inf), np.ones(bands), np.zeros(bands))
+    scale: np.ndarray  # the usual size of the surprise
+    limit: np.ndarray  # the multiple of that above which a value is an impulse
+    rate: np.ndarray  # the share of values that are impulses
 
 
 @dataclass(frozen=True)
@@ -35,206 +30,130 @@ class Separated:
     unknown: np.ndarray | None  # missing values and impulses
 
 
-def without_impulses(spectrum: Spectrum, whitened: np.ndarray, missing: np.ndarray | None) -> Impulses:
-    """A model that fills missing values and finds nothing."""
-    bands = len(whitened)
-    prior = np.diag(1 / spectrum.power)
-    if spectrum.is_crowded:
-        valid = np.ones(whitened.shape[1:], bool) if missing is None else ~missing.all(0)
-        novelty = spectrum.project(whitened - _expected(whitened, missing))[:, valid]
-        values, vectors = np.linalg.eigh(gram(novelty) / novelty.shape[1])
-        prior = matmul(vectors / np.maximum(values - 1, 0.1), vectors.T)
-    return Impulses(prior, np.full(bands, np.inf), np.ones(bands), np.zeros(bands))
+class Search:
+    """One patch, as bands x pixels. Only the pixels whose mask changes are worked on again."""
 
-
-def _expected(whitened: np.ndarray, missing: np.ndarray | None) -> np.ndarray:
-    return box_median(whitened if missing is None else spread_into(whitened, ~missing, _FILL_REACH))
-
-
-class _Predictor:
-    """Predicts the values of pixels, as bands x pixels, from those that are known."""
-
-    def __init__(self, spectrum: Spectrum, prior: np.ndarray) -> None:
-        self._basis, self._prior = spectrum.basis, prior.astype(np.float32)
-        self._shrink = np.linalg.inv(np.eye(len(prior)) + prior).astype(np.float32)
-        leverage = (matmul(self._basis, self._shrink) * self._basis).sum(1, keepdims=True)
-        self.slack = np.sqrt(np.maximum(1 - leverage, 1e-7, dtype=np.float32))
-
-    def misfit(self, values: np.ndarray, unknown: np.ndarray | None = None) -> np.ndarray:
-        """The values less their prediction."""
-        if unknown is None:
-            coefficients = matmul(self._shrink, matmul(self._basis.T, values))
-        else:
-            coefficients = self._solve(values, (~unknown).astype(np.float32))
-        misfit = values.copy()
-        add_product(misfit, self._basis, coefficients, -1)
-        return misfit
-
-    def _solve(self, values: np.ndarray, known: np.ndarray) -> np.ndarray:
-        """Weighted least squares for all pixels at once, by conjugate gradients."""
-        remainder = matmul(self._basis.T, values * known)
-        solution, direction = np.zeros_like(remainder), remainder.copy()
-        size = np.square(remainder).sum(0)
-        for _ in range(len(remainder) + 8):
-            image = matmul(self._basis, direction)
-            image *= known
-            image = matmul(self._basis.T, image) + matmul(self._prior, direction)
-            step = size / np.maximum((direction * image).sum(0), 1e-20)
-            solution += step * direction
-            remainder -= step * image
-            last, size = size, np.square(remainder).sum(0)
-            if np.square(step * direction).sum(0).mean() < 1e-3:
-                break
-            direction = remainder + size / np.maximum(last, 1e-20) * direction
-        return solution
-
-
-def separate(spectrum: Spectrum, impulses: Impulses, whitened: np.ndarray, missing: np.ndarray | None) -> Separated:
-    """Finds the impulses, and overwrites them and the missing values of `whitened` with predictions."""
-    searching = bool(np.isfinite(impulses.limit).any())
-    if missing is None and not searching:
-        return Separated(whitened, None)
-    search = _Search(spectrum, impulses, whitened, missing)
-    if searching:
-        search.run()
-    return search.filled()
-
-
-class _Search:
-    """The state of one patch, as bands x pixels. Only the pixels whose mask changes are worked on again."""
-
-    def __init__(self, spectrum: Spectrum, impulses: Impulses, whitened: np.ndarray, missing: np.ndarray | None):
-        self._impulses, self._whitened, self._crowded = impulses, whitened, spectrum.is_crowded
-        self._predictor = _Predictor(spectrum, impulses.prior)
+    def __init__(self, spectrum: Spectrum, prior: np.ndarray, whitened: np.ndarray, missing: np.ndarray | None) -> None:
+        self.whitened, self.is_crowded = whitened, spectrum.is_crowded
+        self.predictor = Predictor(spectrum, prior)
         bands = len(whitened)
-        novelty = whitened - _expected(whitened, missing) if self._crowded else whitened
-        self._values = novelty.reshape(bands, -1)
-        self._missing = np.zeros(self._values.shape, bool) if missing is None else missing.reshape(bands, -1)
-        self.unknown = self._missing.copy()
-        self._misfit = self._predictor.misfit(self._values)
+        self._values = novelty(spectrum, whitened, missing).reshape(bands, -1)
+        self.missing = np.zeros(self._values.shape, bool) if missing is None else missing.reshape(bands, -1)
+        self._unknown = np.zeros(self._values.shape, bool) if missing is None else self.missing.copy()
+        self._is_touched = self._unknown.any(0) if missing is not None else np.zeros(whitened[0].size, bool)
+        self._misfit = self.predictor.misfit(self._values)
         if missing is not None:
-            self._refit(np.flatnonzero(self._missing.any(0)))
+            self._refit(np.flatnonzero(self._is_touched & ~self.missing.all(0)))
+
+    def _chunks(self, pixels: np.ndarray) -> list[np.ndarray]:
+        return [pixels[start : start + self.predictor.chunk] for start in range(0, len(pixels), self.predictor.chunk)]
 
     def _refit(self, pixels: np.ndarray) -> None:
-        for start in range(0, len(pixels), 2048):
-            part = _as_slice(pixels[start : start + 2048])
-            self._misfit[:, part] = self._predictor.misfit(self._values[:, part], self.unknown[:, part])
+        for chunk in self._chunks(pixels):
+            misfit = self.predictor.misfit(_columns(self._values, chunk), _columns(self._unknown, chunk))
+            self._misfit[:, _run(chunk)] = misfit
 
-    def surprise(self, pixels: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """Each value less its prediction from the other values, in standard deviations of that difference."""
-        slack, misfit = self._predictor.slack, self._misfit[:, pixels]
-        surprise = misfit / slack
-        np.multiply(misfit, slack, out=surprise, where=self.unknown[:, pixels])
-        surprise[self._missing[:, pixels]] = 0
-        return surprise
+    def surprise(self, pixels: np.ndarray) -> np.ndarray:
+        slack = self.predictor.slack
+        # A known value pulls its own prediction towards itself, and an unknown one does not.
+        factor = _columns(self._unknown, pixels) * (slack - 1 / slack)
+        factor += 1 / slack
+        factor *= _columns(self._misfit, pixels)
+        factor *= ~_columns(self.missing, pixels)
+        return factor
 
-    def scores(self, pixels: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """The surprise against that of the band and of the pixel: a roof or a car surprises in many bands."""
-        scores = self.surprise(pixels)
-        scores /= self._impulses.scale.astype(np.float32)[:, None]
-        known = ~self.unknown[:, pixels]
-        size = np.abs(scores)
-        if self._crowded:
-            # Too few bands to tell how busy a pixel is, so its neighbours and its other bands' novelty are asked.
-            shape = self._whitened.shape
-            around = box_median(box_median(size.reshape(shape))).reshape(size.shape) / 0.67
-            others = (size.sum(0) - size) / max(len(size) - 1, 1) / 0.8
-            return scores / np.maximum(np.maximum(around, 0.5 * others), 1)
-        level = (size * known).sum(0) / np.maximum(known.sum(0), 1).astype(np.float32) / 0.8
-        return scores / np.maximum(level, 1)
+    def sizes(self, impulses: Impulses, pixels: np.ndarray) -> np.ndarray:
+        """The surprise against what is usual for the band and for the pixel: a roof surprises in many bands."""
+        scale = impulses.scale.astype(np.float32)[:, None]
+        if self.is_crowded:
+            return _columns(self._sizes_among_few(scale, impulses.rate.mean() < _DENSE), pixels)
+        size = np.abs(self.surprise(pixels))
+        size *= 1 / scale
+        known = ~_columns(self._unknown, pixels)
+        level = (size * known).sum(0) / np.maximum(known.sum(0, np.float32), 1) / np.float32(0.8)
+        size *= 1 / np.maximum(level, 1)
+        return size
 
-    def run(self) -> None:
-        limit = self._impulses.limit.astype(np.float32)[:, None]
-        bound = (limit * self._impulses.scale[:, None] * self._predictor.slack).astype(np.float32)
-        pixels = np.flatnonzero((np.abs(self._misfit) > bound).any(0))
-        for attempt in range(5):
+    def _sizes_among_few(self, scale: np.ndarray, is_sparse: bool) -> np.ndarray:
+        """Few bands cannot tell how busy a pixel is, so its neighbours are asked too."""
+        surprise = self.surprise(np.arange(self._values.shape[1]))
+        size = np.abs(surprise) / scale
+        around = box_median(box_median(size.reshape(self.whitened.shape))).reshape(size.shape) / np.float32(0.67)
+        level = np.square(np.maximum(around, 1))
+        if is_sparse and len(size) > 1:
+            # How odd the pixel would still be without this band.
+            known = ~self._unknown
+            rest = (self._values * self._misfit * known).sum(0) - np.square(surprise) * known
+            level = np.maximum(level, rest / np.float32(2 * (len(size) - 1) * np.square(scale).mean()))
+        return size / np.sqrt(level)
+
+    def run(self, impulses: Impulses) -> None:
+        """Marks the impulses. It may be called again with a better model."""
+        limit = impulses.limit.astype(np.float32)[:, None]
+        bound = (limit * impulses.scale[:, None] * self.predictor.slack).astype(np.float32)
+        is_open = np.zeros_like(self._is_touched)
+        for misfit, missing, band_bound in zip(self._misfit, self.missing, bound):
+            if misfit.max() > band_bound or misfit.min() < -band_bound:
+                is_open |= (np.abs(misfit) > band_bound) & ~missing
+        pixels = np.flatnonzero(is_open)
+        for attempt in range(_ATTEMPTS + 2 * self.is_crowded):
             if not pixels.size:
                 return
-            scores = self.scores()[:, pixels] if self._crowded else self.scores(_as_slice(pixels))
-            size = np.abs(scores)
-            was_struck = self.unknown[:, pixels]
-            # An impulse drags the fit, so that sound values look odd too: the worst go first.
-            worst = (size * ~was_struck).max(0) * (0.99 if self._crowded else 0.3 if attempt < 2 else 0)
-            struck = (size > limit) & (was_struck | (size >= worst))
-            struck &= ~self._supported(struck, pixels)
-            struck |= self._missing[:, pixels]
-            changed = (struck != was_struck).any(0)
-            self.unknown[:, pixels] = struck
-            pixels = pixels[changed]
+            chunks = [pixels] if self.is_crowded else self._chunks(pixels)
+            pixels = np.concatenate([self._mark(impulses, limit, chunk, attempt) for chunk in chunks])
+            self._is_touched[pixels] = True
             self._refit(pixels)
 
-    def _supported(self, struck: np.ndarray, pixels: np.ndarray) -> np.ndarray:
-        """Where so many neighbours depart the same way that chance cannot explain it: a real, narrow feature."""
-        bands, height, width = self._whitened.shape
-        band, which = np.nonzero(struck & (self._impulses.rate < 0.02)[:, None])
-        row, column = np.divmod(pixels[which], width)
+    def _mark(self, impulses: Impulses, limit: np.ndarray, pixels: np.ndarray, attempt: int) -> np.ndarray:
+        """Returns the pixels whose mask changed."""
+        size, before = self.sizes(impulses, pixels), _columns(self._unknown, pixels)
+        # An impulse drags the fit, so that sound values look odd too: the worst go first.
+        worst = (size * ~before).max(0) * np.float32(0.9 if self.is_crowded else 0.3 if attempt < 2 else 0)
+        struck = (size > limit) & (before | (size >= worst))
+        self._spare_features(struck, pixels, impulses.rate)
+        struck |= _columns(self.missing, pixels)
+        changed = (struck != before).any(0)
+        self._unknown[:, _run(pixels)] = struck
+        return pixels[changed]
+
+    def _spare_features(self, struck: np.ndarray, pixels: np.ndarray, rate: np.ndarray) -> None:
+        """Clears values whose neighbours depart the same way more than chance explains: a real, narrow feature."""
+        shape = self.whitened.shape
+        band, which = np.divmod(np.flatnonzero(struck & (rate < _DENSE)[:, None]), len(pixels))
+        row, column = np.divmod(pixels[which], shape[2])
         own = self._misfit[band, pixels[which]]
 
         def alike(step: int, down: int, right: int) -> np.ndarray:
             place = (band + step, row + down, column + right)
-            inside = np.logical_and.reduce([(at >= 0) & (at < size) for at, size in zip(place, self._whitened.shape)])
-            index = np.ravel_multi_index(place, (bands, height, width), "clip")
+            inside = np.logical_and.reduce([(at >= 0) & (at < size) for at, size in zip(place, shape)])
+            index = np.ravel_multi_index(place, shape, "clip")
             other = self._misfit.ravel()[index] * np.sign(own)
-            return inside & (other > np.maximum(0.3 * np.abs(own), 2.5)) & ~self._missing.ravel()[index]
+            return inside & (other > np.maximum(0.3 * np.abs(own), 2.5)) & ~self.missing.ravel()[index]
 
         in_space = (alike(0, -1, 0) | alike(0, 1, 0)) & (alike(0, 0, -1) | alike(0, 0, 1))
         in_spectrum = alike(-1, 0, 0).astype(int) + alike(1, 0, 0)
-        supported = np.zeros_like(struck)
-        supported[band, which] = in_space | (in_spectrum >= np.where(self._impulses.rate[band] < 0.002, 1, 2))
-        return supported
+        supported = in_space | (in_spectrum >= np.where(rate[band] < _DENSE / 10, 1, 2))
+        struck[band[supported], which[supported]] = False
 
-    def filled(self) -> Separated:
-        pixels = np.flatnonzero(self.unknown.any(0))
+    def finish(self) -> Separated:
+        """Overwrites the unknown values of the patch with their predictions."""
+        pixels = np.flatnonzero(self._is_touched)
         if not pixels.size:
-            return Separated(self._whitened, None)
-        flat = self._whitened.reshape(self._values.shape)
-        np.subtract(flat, self._misfit, out=flat, where=self.unknown)
-        return Separated(self._whitened, self.unknown.reshape(self._whitened.shape))
+            return Separated(self.whitened, None)
+        flat = self.whitened.reshape(self._values.shape)
+        if len(pixels) < flat.shape[1] // 8:
+            flat[:, pixels] -= self._misfit[:, pixels] * self._unknown[:, pixels]
+        else:
+            self._misfit *= self._unknown
+            flat -= self._misfit
+        return Separated(self.whitened, self._unknown.reshape(self.whitened.shape))
 
 
-def _as_slice(pixels: np.ndarray) -> np.ndarray | slice:
-    """A run of pixels as a slice, which spares a copy."""
+def _run(pixels: np.ndarray) -> np.ndarray | slice:
+    """Consecutive pixels as a slice, which spares a copy."""
     return slice(pixels[0], pixels[-1] + 1) if pixels[-1] - pixels[0] + 1 == len(pixels) else pixels
 
 
-def fit_impulses(
-    spectrum: Spectrum, last: Impulses, whitened: np.ndarray, missing: np.ndarray | None, strictness: float
-) -> Impulses:
-    """Each band's impulse rate, from a mixture of Gaussian surprises and values drawn from anywhere in its range."""
-    prior = without_impulses(spectrum, whitened, missing).prior
-    search = _Search(spectrum, Impulses(prior, last.limit, np.ones_like(last.scale), last.rate), whitened, missing)
-    if np.isfinite(last.limit).any():
-        search.run()
-    bands = len(whitened)
-    every = slice(None, None, max(whitened.size // 1_000_000, 1) | 1)
-    known = np.ones(whitened.shape, bool) if missing is None else ~missing
-    scores = search.scores()[:, every] if spectrum.is_crowded else search.scores(every)
-    # With few bands a surprise is mostly the scene's, and has its heavy tails.
-    tails = 5.0 if spectrum.is_crowded else 1000.0
-    reach = np.ptp(whitened, (1, 2)) * search._predictor.slack[:, 0]
-    variance, rate = _mixture(np.square(scores), known.reshape(bands, -1)[:, every], reach, tails)
-    # A few odd values are no sign of impulses.
-    rate = np.where(rate > (0.001 if spectrum.is_crowded and bands > 2 else 0.004), rate, _RAREST)
-    limit = np.sqrt(tails * np.expm1(2 * _odds(variance, rate, reach) / (tails + 1)))
-    return Impulses(prior, limit * strictness, np.sqrt(variance), rate)
-
-
-def _odds(variance: np.ndarray, rate: np.ndarray, reach: np.ndarray) -> np.ndarray:
-    """The log odds that a value with no surprise at all is sound."""
-    return np.log((1 - rate) / rate * np.maximum(reach / np.sqrt(2 * np.pi * variance), 2))
-
-
-def _mixture(squares: np.ndarray, known: np.ndarray, reach: np.ndarray, tails: float) -> tuple[np.ndarray, np.ndarray]:
-    """Expectation-maximisation for Student-t surprises among uniform impulses: the former's variance, the latter's rate."""
-    counts = np.maximum(known.sum(1), 1)
-    variance, rate = np.ones(len(squares)), np.full(len(squares), 0.02)
-    for _ in range(12):
-        ratio = 1 + squares * (1 / tails / variance).astype(np.float32)[:, None]
-        exponent = (
-            np.log(ratio) * np.float32((tails + 1) / 2) - _odds(variance, rate, reach).astype(np.float32)[:, None]
-        )
-        sound = known / (1 + np.exp(np.minimum(exponent, 60)))
-        total = sound.sum(1, float)
-        rate = np.clip(1 - total / counts, _RAREST, 0.4)
-        variance = np.maximum((sound * squares / ratio).sum(1, float) * (1 + 1 / tails) / np.maximum(total, 1), 0.01)
-    return variance, rate
+def _columns(table: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    run = _run(pixels)
+    return table[:, run] if isinstance(run, slice) else np.take(table, run, 1)

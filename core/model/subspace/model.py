@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .impulses import Impulses, Separated, separate
+from .impulses import Impulses, Search, Separated
 from .lines import Geometry
 from .sample import Patch
 from .spectrum import Spectrum
@@ -52,8 +52,9 @@ class Model:
     stuck: StuckValues
     dead_along: tuple[Geometry, ...]
     spectrum: Spectrum
-    impulses: Impulses
-    stripes: Stripes | None
+    prior: np.ndarray  # see `fit_prior`
+    impulses: Impulses | None = None
+    stripes: Stripes | None = None
 
     def with_mean(self, mean: np.ndarray) -> Model:
         return replace(self, spectrum=replace(self.spectrum, mean=mean))
@@ -71,4 +72,10 @@ class Model:
         return whitened
 
     def separated(self, patch: Patch, masks: Masks) -> Separated:
-        return separate(self.spectrum, self.impulses, self.destriped(patch, masks), masks.missing)
+        whitened = self.destriped(patch, masks)
+        if masks.missing is None and self.impulses is None:
+            return Separated(whitened, None)
+        search = Search(self.spectrum, self.prior, whitened, masks.missing)
+        if self.impulses is not None:
+            search.run(self.impulses)
+        return search.finish()

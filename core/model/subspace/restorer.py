@@ -10,7 +10,7 @@ from ...blocks import Window, with_margin
 from ...errors import SolverError
 from ...results import Block, Part
 from ..blas import add_product, mix
-from .impulses import Separated, separate
+from .impulses import Separated
 from .model import Masks, Model
 from .rare import Rarity
 from .sample import read_patch
@@ -74,7 +74,6 @@ class Restorer:
         everything = read_patch(scene.cube, outer)
         patch = scene.select(everything)
         values, masks = patch.values, model.masks(patch)
-        whitened = model.destriped(patch, masks)
         stripes: np.ndarray | float = 0.0
         if model.stripes is not None and (settings.destripe_only or wanted != {Part.RESTORED}):
             stripes = model.stripes.layer(patch)
@@ -84,7 +83,7 @@ class Restorer:
         if settings.destripe_only or wanted == {Part.STRIPES}:
             restored = values - stripes
         else:
-            separated = separate(model.spectrum, model.impulses, whitened, masks.missing)
+            separated = model.separated(patch, masks)
             scene.progress.check()
             restored = self._restored(separated, masks, values, outer)
             faults = masks.faults(separated.unknown)

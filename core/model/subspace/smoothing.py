@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...progress import Progress
-from ...settings import USUAL_LAMBDA1, Settings
+from ...settings import HIGHEST_P, USUAL_LAMBDA1, Settings
 from ..blas import matmul, mix
 from ..histogram import fit_steps
 from .likeness import Likeness, fit_likeness
@@ -158,6 +158,8 @@ def _exponents(
     def fitted(given: float | None, to_bands: np.ndarray, values: np.ndarray, noise: float) -> float:
         if given is not None:
             return given
+        if not len(to_bands):
+            return HIGHEST_P
         to_bands = to_bands[:: max(len(to_bands) // 12, 1)]
         in_bands = matmul(to_bands, values[:, :: max(values.shape[1] // 8000, 1) | 1])
         return float(fit_steps(in_bands, noise * np.sqrt(np.square(to_bands).sum(1))).p)

@@ -13,12 +13,13 @@ from ...progress import Progress
 from ...results import Block, Choices, Emit, Findings, Part
 from ...settings import HIGHEST_P, Settings
 from .. import blas
-from .fit import Fitter
+from .fit import fit_sample
 from .ranks import spatial_ranks, stripe_ranks, with_spatial_ranks, with_stripe_ranks
 from .rare import fit_rarity
 from .restorer import Restorer, coefficients_of, residual_of
 from .smoothing import fit_smoother
 from .start import FEWEST_VALUES, Start, first_look
+from .survey import passes_needed, survey
 
 # The time that the sample and a pass for stripes take, in values restored.
 _SAMPLE_COST = 60e6
@@ -70,12 +71,12 @@ def _plan(cube: Cube, settings: Settings, progress: Progress, restoring: bool) -
 
 
 def _fit(start: Start, progress: Progress, sampled: float, restoring: bool) -> _Plan:
-    scene, masks, settings = start.scene, start.masks, start.scene.settings
-    fitter = Fitter(scene, start.sample, start.model, masks)
-    fitted = fitter.fit_sample(scene.progress.part(0.1, 0.85))
-    surveying = _SURVEY_COST * fitter.scene_passes(fitted)
+    scene, settings = start.scene, start.scene.settings
+    fitted = fit_sample(start, scene.progress.part(0.1, 0.85))
+    masks = fitted.masks
+    surveying = _SURVEY_COST * passes_needed(start, fitted)
     done = sampled + (1 - sampled) * surveying / (surveying + 1) if restoring else 1
-    model = fitter.fit_scene(fitted, progress.part(sampled, done, "Measuring stripes"))
+    model = survey(start, fitted, progress.part(sampled, done, "Measuring stripes"))
     if model.stripes is not None:
         model = replace(model, stripes=with_stripe_ranks(model.stripes, model.spectrum, settings, progress))
 

@@ -13,7 +13,7 @@ from ..blas import gram, matmul, mix
 from .lines import Groups
 
 # Up to this many bands, no direction of the spectrum can be trusted to hold noise alone.
-_FEW_BANDS = 16
+FEW_BANDS = 16
 # Of a band's spread. It keeps noise-free and duplicated bands within float32's reach.
 _LOWEST_NOISE = 2e-4
 _WEAKEST = 0.02
@@ -44,7 +44,7 @@ class Spectrum:
     @property
     def is_crowded(self) -> bool:
         """Whether the scene fills so much of the spectrum that the other bands alone predict a band badly."""
-        return len(self.mean) <= _FEW_BANDS or 2 * self.rank > len(self.mean)
+        return len(self.mean) <= FEW_BANDS or 2 * self.rank > len(self.mean)
 
     @cached_property
     def spread(self) -> np.ndarray:
@@ -64,18 +64,19 @@ class Spectrum:
 
 
 def fit_spectrum(
-    last: Spectrum, filled: np.ndarray, known: np.ndarray, lines: Groups | None, added_noise: float
+    last: Spectrum, filled: np.ndarray, unknown: np.ndarray | None, lines: Groups | None, keep_slopes: bool = True
 ) -> Spectrum:
     """A better spectrum from data whitened by `last`, whose unknown values were filled by prediction.
 
     Taking each line's mean off first keeps stripes out of both the noise and the basis.
     """
-    bands, valid = len(filled), known.any(0)
+    bands, valid = len(filled), np.ones(filled.shape[1:], bool) if unknown is None else ~unknown.all(0)
     groups = lines or Groups(np.zeros((1, 1), np.intp))
     counts = groups.sums(valid[None])[0]
-    means = groups.sums(filled * valid) / np.maximum(counts, 1)
+    means = groups.sums(filled if valid.all() else filled * valid) / np.maximum(counts, 1)
     centred = filled - groups.spread(means)
-    centred *= valid
+    if not valid.all():
+        centred *= valid
     pixels = np.count_nonzero(valid)
     freedom = max(pixels - np.count_nonzero(counts), 1)
     mean = (means * counts).sum(1, float) / pixels
@@ -83,8 +84,11 @@ def fit_spectrum(
     counts = counts[counts > 0]
 
     covariance = gram(centred.reshape(bands, -1)) / freedom
+    present = np.ones(bands)
+    if unknown is not None:
+        present = np.array([band.size - np.count_nonzero(band) for band in unknown]) / pixels
     # A prediction lacks the noise that the real value had. Without it the noise level would collapse.
-    lacking = added_noise * (1 - np.array([np.count_nonzero(band) for band in known]) / pixels)
+    lacking = (1 - present) * (last.rank > 0)
     lowest = _LOWEST_NOISE**2 * (np.diag(covariance) + (np.square(profile) * counts).sum(1) / pixels + 1e-12)
     covariance += np.diag(lacking + 0.25 * lowest)
     variance = np.maximum(_unpredictable_variance(covariance, freedom), lowest)
@@ -93,12 +97,12 @@ def fit_spectrum(
     leverage = np.minimum(np.square(vectors[:, :rank]).sum(1), 1)
     doubtful = leverage > 0.3
     if doubtful.any():
-        share = _white_floor(centred, known, doubtful) / variance[doubtful]
+        share = _white_floor(centred, valid, present, lacking, doubtful) / variance[doubtful]
         variance[doubtful] *= np.clip(share, 1 - leverage[doubtful], 1)
         variance = np.maximum(variance, lowest)
 
     power, vectors, rank = _components(covariance, variance, freedom)
-    if lines is not None and rank < bands:
+    if lines is not None and keep_slopes and rank < bands:
         scale = np.sqrt(variance)[:, None]
         outside = matmul(vectors[:, rank:], matmul(vectors[:, rank:].T, profile / scale))
         slow = _slow_changes(outside, counts) * scale
@@ -142,18 +146,21 @@ def _unpredictable_variance(covariance: np.ndarray, freedom: int) -> np.ndarray:
     return (residual * covariance).sum(1) / (1 - predictors / max(freedom, 1))
 
 
-def _white_floor(centred: np.ndarray, known: np.ndarray, bands: np.ndarray) -> np.ndarray:
+def _white_floor(
+    centred: np.ndarray, valid: np.ndarray, present: np.ndarray, lacking: np.ndarray, bands: np.ndarray
+) -> np.ndarray:
     """The noise variance that the scene's fine detail allows.
 
     Noise is equally strong in fine and in finest detail. Where the power is still falling, the floor lies lower yet.
     """
-    fine, finest = (_calm_detail(centred, known, bands, order) for order in (1, 4))
+    fine, finest = (_calm_detail(centred, valid, lacking, bands, order) / present[bands] for order in (1, 4))
     return finest * np.minimum(finest / np.maximum(fine, 1e-30), 1) ** 3
 
 
-def _calm_detail(centred: np.ndarray, known: np.ndarray, bands: np.ndarray, order: int) -> np.ndarray:
+def _calm_detail(
+    centred: np.ndarray, valid: np.ndarray, lacking: np.ndarray, bands: np.ndarray, order: int
+) -> np.ndarray:
     """The variance, in the calmest cells, of the mixed differences of this order that other bands cannot predict."""
-    valid = known.any(0)
     detail = np.where(valid, centred, np.float32(np.nan))
     for axis in (1, 2):
         if detail.shape[axis] > 2 * order:
@@ -164,9 +171,8 @@ def _calm_detail(centred: np.ndarray, known: np.ndarray, bands: np.ndarray, orde
     if count < 16:
         return np.zeros(np.count_nonzero(bands))
     detail = np.where(usable, detail, np.float32(0))
-    present = known.sum((1, 2)) / np.count_nonzero(valid)
     covariance = gram(detail.reshape(len(detail), -1)) / count
-    covariance[np.diag_indices(len(detail))] += 1 - present + 1e-9
+    covariance[np.diag_indices(len(detail))] += lacking + 1e-9
     residual, predictors = _regressions(covariance, count)
     height, width = usable.shape
     cells = Groups(np.arange(height)[:, None] // _CELL * width + np.arange(width) // _CELL)
@@ -176,7 +182,7 @@ def _calm_detail(centred: np.ndarray, known: np.ndarray, bands: np.ndarray, orde
     # Overlapping differences are not independent.
     freedom = np.median(counts[full]) / (1 + 0.18 * (order - 1))
     calm = np.quantile(energy, 0.2, 1) * freedom / (2 * special.gammaincinv(freedom / 2, 0.2))
-    return calm / present[bands] / (1 - predictors[bands] / count)
+    return calm / (1 - predictors[bands] / count)
 
 
 def _components(covariance: np.ndarray, variance: np.ndarray, freedom: int) -> tuple[np.ndarray, np.ndarray, int]:
@@ -185,6 +191,6 @@ def _components(covariance: np.ndarray, variance: np.ndarray, freedom: int) -> t
     values, vectors = np.linalg.eigh(covariance / np.sqrt(np.outer(variance, variance)))
     values, vectors = values[::-1], vectors[:, ::-1]
     edge = 1.03 * (1 + np.sqrt(bands / freedom)) ** 2  # Marchenko-Pastur
-    rank = bands if bands <= _FEW_BANDS else max(int(np.count_nonzero(values > edge)), 1)
+    rank = bands if bands <= FEW_BANDS else max(int(np.count_nonzero(values > edge)), 1)
     # A fixed sign keeps later steps from depending on the eigensolver's whim.
     return np.maximum(values - 1, _WEAKEST), vectors * np.where(vectors.sum(0) < 0, -1, 1), rank

@@ -10,7 +10,6 @@ from ...cube import Cube
 from ...errors import InputError
 from ...progress import Progress
 from ...settings import Settings
-from .impulses import Impulses
 from .lines import Geometry
 from .model import Masks, Model, find_masks
 from .sample import Patch, Sample, draw_sample
@@ -47,7 +46,7 @@ def first_look(cube: Cube, settings: Settings, progress: Progress) -> Start | No
         known = np.ones(patch.values.shape, bool) if masks.missing is None else ~masks.missing
         usable = _vary(patch.values, known)
         if usable.all():
-            model = Model(stuck, dead_along, _scaling(patch.values, known), Impulses.none(len(known)), None)
+            model = Model(stuck, dead_along, _scaling(patch.values, known), np.zeros((0, 0)))
             return Start(scene, replace(sample, patch=patch), model, masks)
         scene = replace(scene, bands=scene.bands[usable])
     return None

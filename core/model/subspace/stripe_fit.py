@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...progress import Progress
 from ..blas import gram, matmul
 from .stripe_profile import Measured, Strength, fit_strength, most_probable
 from .stripe_shapes import bars, periodic, sound_level
@@ -20,20 +21,20 @@ _LARGEST_GAIN_ERROR = 0.5
 
 
 def fit_stripes(
-    sums: Sums, surveyor: Surveyor, known: Stripes | None, terms: int | None
+    sums: Sums, surveyor: Surveyor, known: Stripes | None, progress: Progress
 ) -> tuple[Stripes | None, np.ndarray]:
     """The stripes, None where there are none, and the scene's mean spectrum without them.
 
-    `sums` were taken with the `known` stripes off. `terms` is the length of the cosine series along the lines;
-    None adds terms while they are significant.
+    `sums` were taken with the `known` stripes off.
     """
-    spectrum, geometry = surveyor.spectrum, surveyor.geometry
+    spectrum, geometry, terms = surveyor.spectrum, surveyor.geometry, surveyor.terms
     if not sums or not sums["edge_weight"].any():
         return None, spectrum.mean
     survey = _Survey(sums, surveyor, known)
     gain = survey.take_gain() if surveyor.pivot is not None else None
     drift = []
     for order in range(1, terms or surveyor.segments // 2 + 1):
+        progress.check()
         drift.append(survey.take_drift(order))
         if not terms and order > 1 and drift[-1] is None and drift[-2] is None:
             break
@@ -143,7 +144,7 @@ class _Survey:
         means, pixels = _slope(self._means, self._pixels, shape)
         steps, weight = _slope(self._steps, self._weight, shape)
         measured = self._measured(
-            means, pixels / (_CAUTION * self._fine_noise), steps, weight, _CAUTION * self._scene_error(self._shape(order + 1))
+            means, pixels / (_CAUTION * self._fine_noise), steps, weight, _CAUTION * self._fine_error
         )
         strength = fit_strength(measured)
         if strength is None or not _matters(strength):
@@ -229,7 +230,7 @@ def _slope(values: np.ndarray, weights: np.ndarray, shape: np.ndarray) -> tuple[
     """The weighted regression of segment values on `shape`, and its weight."""
     centred = shape - (weights * shape).sum(0) / np.maximum(weights.sum(0), _TINY)
     weight = (weights * np.square(centred)).sum(0)
-    return (values * (weights * centred)).sum(0) / np.maximum(weight, _TINY), weight[0]
+    return (values * (weights * centred)).sum(0) / (weight + 1e-3 * weights.sum(0) + _TINY), weight[0]
 
 
 def _covariance(values: np.ndarray, weight: np.ndarray, independent: float) -> np.ndarray:

@@ -17,6 +17,7 @@ from .trend import TREND_OF_ERRORS, TREND_OF_STRIPES, Trend
 _SIGNIFICANCE = 4.0  # standard errors
 _TAILS = 4.0  # degrees of freedom of the scene's error: a road along the lines is far out in its tail
 _FAINTEST = 0.06  # of the noise variance: stripes fainter than this in a few bands are left to the denoising
+MISFIT = 0.01
 _FEWEST_EDGES = 6
 
 
@@ -55,7 +56,7 @@ class Strength:
     def total(self) -> np.ndarray:
         return self.own + np.square(self.shared).sum(1)
 
-    def inverse(self, noise: float) -> np.ndarray:
+    def inverse(self, noise: float | np.ndarray) -> np.ndarray:
         """Of the covariance with `noise` added to its diagonal."""
         scaled = self.shared / (self.own + noise)[:, None]
         inner = np.linalg.inv(np.eye(scaled.shape[1]) + matmul(self.shared.T, scaled))
@@ -78,6 +79,7 @@ class Likelihood:
         self.steps, self.weight = steps[:, self.edges], measured.weight[self.edges]
         self.noise = float(np.mean(1 / pixels[self.edges]))
         self.scene = matmul(measured.basis, _root(measured.errors[1]))
+        self.most = np.square(self.steps).mean(1)  # no stripes can be stronger
         self.trust = np.ones(len(self.edges))
 
     def scores(self, strength: Strength) -> tuple[np.ndarray, np.ndarray]:
@@ -99,7 +101,7 @@ class Likelihood:
         for _ in range(rounds):
             scores, diagonal = self.scores(strength)
             ratio = np.square(scores).sum(1) / diagonal.sum(1)
-            strength = replace(strength, own=strength.own * ratio)
+            strength = replace(strength, own=np.minimum(strength.own * ratio, self.most))
         return strength
 
     def significance(self, strength: Strength) -> np.ndarray:
@@ -114,19 +116,18 @@ def fit_strength(measured: Measured) -> Strength | None:
     if len(measured.first) < _FEWEST_EDGES:
         return None
     likelihood = Likelihood(measured)
-    start = np.square(likelihood.steps).mean(1) / 2
-    strength = likelihood.refit(Strength(start, np.zeros((len(start), 0))), 12)
+    strength = likelihood.refit(Strength(likelihood.most / 2, np.zeros((len(likelihood.most), 0))), 12)
     significance = likelihood.significance(strength)
     is_widespread = np.mean(significance > _SIGNIFICANCE) > 0.5
-    if not is_widespread and not ((significance > 1.5 * _SIGNIFICANCE) & (strength.own > _FAINTEST)).any():
-        return None
+    is_plain = ((significance > 1.5 * _SIGNIFICANCE) & (strength.own > _FAINTEST)).any()
     for _ in range(4):
         patterns = _shared_patterns(likelihood, strength.own)
         if len(patterns) <= strength.shared.shape[1]:
             break
-        strength = likelihood.refit(
-            Strength(strength.own + 0.01 * likelihood.noise, _loadings(likelihood, patterns)), 6
-        )
+        own = strength.own + 0.01 * likelihood.noise
+        strength = likelihood.refit(Strength(own, _loadings(likelihood, patterns)), 6)
+    if not (is_widespread or is_plain or np.square(strength.shared).sum(1).max() > 4 * _FAINTEST):
+        return None
     striped = likelihood.significance(strength) > _SIGNIFICANCE
     return likelihood.refit(Strength(strength.own * striped, strength.shared), 2)
 
@@ -172,7 +173,7 @@ def most_probable(measured: Measured, strength: Strength) -> np.ndarray:
     weight[likelihood.edges] *= likelihood.trust
     basis = measured.basis
     # What lies outside the subspace predicts the inside, since most bands' stripes are unrelated to the scene.
-    seen = matmul(basis.T, strength.inverse(likelihood.noise))
+    seen = matmul(basis.T, strength.inverse(likelihood.noise + MISFIT * np.square(strength.shared).sum(1)))
     precision = matmul(seen, basis)
     table = measured.means - matmul(basis, np.linalg.solve(precision, matmul(seen, measured.means)))
     left = measured.less(table).steps

@@ -11,15 +11,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...blocks import Window
-from ..blas import gram, mix
+from ..blas import gram, matmul, mix
 from .impulses import Separated
 from .lines import Geometry, Groups
 from .local import box_mean
+from .model import Model
 from .sample import Patch
 from .spectrum import Spectrum
 
 # An edge joins a line to the next pixel's. At an angle that line is one of two, so edges are numbered 2 * line + which.
 EDGES_A_LINE = 2
+_SEGMENTS = 8
+_MOST_TERMS = 32
 _WHOLE = (slice(None), slice(None))
 
 Sums = dict[str, np.ndarray]  # the last axis of each array is a line or an edge, named by "line..." or "edge..."
@@ -59,6 +62,7 @@ class Surveyor:
     segments: int  # each line is summed in this many stretches, which show drift and the scene's share of the error
     gauge: np.ndarray  # turns a step between pixels into components whose squares say how busy the ground is
     calm: float  # below this busyness, a step earns no more weight
+    terms: int | None  # of the cosine series along the lines; None adds terms while they are significant
     pivot: np.ndarray | None  # whitened; None to leave gain out
 
     def sums(self, patch: Patch, separated: Separated, valid: np.ndarray, own: Window = _WHOLE) -> PatchSums:
@@ -138,10 +142,17 @@ class _Steps:
         return images[self.second] - images[self.first]
 
 
-def fit_gauge(
-    spectrum: Spectrum, geometry: Geometry, patch: Patch, filled: np.ndarray, valid: np.ndarray
-) -> tuple[np.ndarray, float, np.ndarray]:
-    """The surveyor's `gauge`, `calm` and `pivot` for this scene."""
+def surveyor_for(
+    model: Model,
+    geometry: Geometry,
+    patch: Patch,
+    filled: np.ndarray,
+    valid: np.ndarray,
+    terms: int | None,
+    with_gain: bool,
+) -> Surveyor:
+    """A surveyor that knows, from the sample, what calm ground looks like in this scene."""
+    spectrum = model.spectrum
     steps = _Steps(geometry, geometry.index(patch.rows, patch.columns), valid, np.zeros((1, 1), np.intp))
     centred, freedom = steps.edges.centred(steps.of(spectrum.project(filled)), steps.valid)
     values, vectors = np.linalg.eigh(gram(centred.reshape(len(centred), -1)) / max(freedom, 1))
@@ -151,6 +162,13 @@ def fit_gauge(
     gauge = (vectors * np.sqrt(share / share.sum() / values)).T
     busy = box_mean(np.square(mix(gauge, centred)).sum(0), steps.valid)
     calm = max(float(np.quantile(busy[steps.valid], 0.1)) * 0.5, 1e-3) if freedom else 1.0
-    weights = steps.valid / (busy + calm)
-    pivot = (filled[steps.first] * weights).sum((1, 2), float) / max(weights.sum(), 1e-20)
-    return gauge, calm, pivot
+    pivot = None
+    if model.stripes is not None and model.stripes.gain is not None:
+        pivot = (model.stripes.pivot - spectrum.mean) / spectrum.noise
+    elif with_gain:
+        # Gain turns about the level of calm ground, where offsets are measured.
+        weights = np.zeros(valid.shape, np.float32)
+        weights[steps.first] = steps.valid / (busy + calm)
+        pivot = matmul(filled.reshape(len(filled), -1), weights.reshape(-1, 1))[:, 0] / max(weights.sum(), 1e-20)
+    terms = terms and min(terms, _MOST_TERMS)
+    return Surveyor(spectrum, geometry, max(_SEGMENTS, 2 * (terms or 0)), gauge, calm, terms, pivot)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .lines import Geometry, Groups
+from .lines import Geometry
 from .sample import Patch
 
 _FEWEST_REPEATS = 8
@@ -51,7 +51,7 @@ def find_stuck_values(values: np.ndarray) -> StuckValues:
         assert anywhere is not None
         value, hit = frequent[which, band], values[band] == frequent[which, band]
         beside = anywhere[[other for other in (band - 1, band + 1) if 0 <= other < bands]]
-        alone_in_spectrum = bands == 1 or beside[:, hit].mean() < 0.5 + beside.mean()
+        alone_in_spectrum = bands == 1 or beside[:, hit].mean() < 0.5 + beside.mean() / 2
         if alone_in_spectrum and _strikes_at_random(values[band], hit, anywhere[band], value):
             impulses[which, band] = value
         elif value == highest[band]:
@@ -89,7 +89,7 @@ def _strikes_at_random(image: np.ndarray, hit: np.ndarray, any_hit: np.ndarray, 
         beside[one] |= hit[other]
         beside[other] |= hit[one]
     beside &= usable
-    if not beside.any() or joined > 0.15 + 1.5 * hit.mean():
+    if not beside.any() or joined > 0.15 + 0.85 * hit.mean() or hit.mean() > 0.4:
         return False
     return bool(distance[beside].mean() > 0.6 * distance[usable].mean())
 
@@ -101,9 +101,10 @@ def dead_lines(patch: Patch, geometry: Geometry) -> np.ndarray | None:
     values, lines = patch.values, geometry.lines(patch)
     valid = ~np.isnan(values)
     counts = lines.sums(valid)
-    level = _commonest(values, lines, 1 - geometry.step_axis)
-    at_level = values == lines.spread(level)
-    share = lines.sums(at_level) / np.maximum(counts, 1)
+    # Impulses may have struck the dead line too, on one side of its value at most if that is the usual black or white.
+    ends = [lines.reduce(operation, values) for operation in (np.fmin, np.fmax)]
+    shares = [lines.sums(values == lines.spread(end)) / np.maximum(counts, 1) for end in ends]
+    level, share = np.where(shares[0] >= shares[1], *ends), np.maximum(*shares)
     flat = (share > 0.75) & (counts >= _SHORTEST_DEAD_LINE)
     dead = flat & _between_live_lines(flat, (share < 0.4) & (counts > 0), _WIDEST_DEAD_LINE * geometry.split)
     # Flat in most bands, it is a feature of the scene unless it is also darker than all else.
@@ -125,14 +126,6 @@ def _has_flat_runs(patch: Patch, geometry: Geometry) -> bool:
     picked = values[:, np.linspace(0, values.shape[1] - 1, _SHORTEST_DEAD_LINE).astype(int)]
     repeats, known = (picked[:, 1:] == picked[:, :-1]).sum(1), (~np.isnan(picked)).sum(1)
     return bool((repeats >= np.maximum(known // 2, 1)).any())
-
-
-def _commonest(values: np.ndarray, lines: Groups, along: int) -> np.ndarray:
-    """For each band and line, a value that the next pixel repeats: on a dead line, the dead value."""
-    repeated = np.full_like(values, np.nan)
-    source, target = np.moveaxis(values, along + 1, 0), np.moveaxis(repeated, along + 1, 0)
-    np.copyto(target[1:-1], source[1:-1], where=(source[1:-1] == source[2:]) & (source[1:-1] == source[:-2]))
-    return lines.reduce(np.fmin, repeated)
 
 
 def _between_live_lines(flat: np.ndarray, live: np.ndarray, widest: int) -> np.ndarray:

@@ -1,0 +1,51 @@
+"""How much sparse noise each band has, and so how surprising a value must be to count as an impulse."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .impulses import Impulses, Search
+
+# The rate assumed where none was seen, so that a gross spike outside the sample is still caught.
+_RAREST = 1e-8
+_VALUES_USED = 600_000
+
+
+def fit_impulses(search: Search, last: Impulses | None, strictness: float) -> Impulses:
+    """Fits a mixture of ordinary surprises and values drawn from anywhere in the band's range."""
+    bands = len(search.whitened)
+    pixels = np.flatnonzero(~search.missing.all(0))
+    pixels = pixels[:: max(bands * len(pixels) // _VALUES_USED, 1) | 1]
+    known = ~search.missing[:, pixels]
+    ordered = np.sort(np.abs(search.surprise(pixels)))
+    scale = np.maximum(ordered[np.arange(bands), len(pixels) - 1 - known.sum(1) // 2] / 0.675, 0.3)
+    first = Impulses(scale, np.ones(bands), np.full(bands, 0.1) if last is None else last.rate)
+    # With few bands a surprise is mostly the scene's, and has its heavy tails.
+    tails = 5.0 if search.is_crowded else 1000.0
+    reach = np.ptp(search.whitened, (1, 2)) * search.predictor.slack[:, 0] / scale
+    variance, rate = _mixture(np.square(search.sizes(first, pixels)), known, reach, tails)
+    # A few odd values are no sign of impulses.
+    rate = np.where(rate > (0.001 if search.is_crowded and bands > 2 else 0.004), rate, _RAREST)
+    limit = np.sqrt(variance * tails * np.expm1(2 * _odds(variance, rate, reach) / (tails + 1)))
+    return replace(first, limit=limit * strictness, rate=rate)
+
+
+def _odds(variance: np.ndarray, rate: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """The log odds that a value with no surprise at all is sound."""
+    return np.log((1 - rate) / rate * np.maximum(reach / np.sqrt(2 * np.pi * variance), 2))
+
+
+def _mixture(squares: np.ndarray, known: np.ndarray, reach: np.ndarray, tails: float) -> tuple[np.ndarray, np.ndarray]:
+    """Expectation-maximisation: the variance of the Student-t surprises, and the rate of the uniform impulses."""
+    counts = np.maximum(known.sum(1), 1)
+    variance, rate = np.ones(len(squares)), np.full(len(squares), 0.02)
+    for _ in range(10):
+        ratio = 1 + squares * (1 / tails / variance).astype(np.float32)[:, None]
+        odds = _odds(variance, rate, reach).astype(np.float32)[:, None]
+        sound = known / (1 + np.exp(np.clip(np.log(ratio) * np.float32((tails + 1) / 2) - odds, -30, 30)))
+        total = sound.sum(1, float)
+        rate = np.clip(1 - total / counts, _RAREST, 0.4)
+        variance = np.maximum((sound * squares / ratio).sum(1, float) * (1 + 1 / tails) / np.maximum(total, 1), 0.3)
+    return variance, rate
