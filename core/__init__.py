@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from .errors import LrtdahlError as LrtdahlError
     from .files import denoise_file as denoise_file
     from .progress import Feedback as Feedback
+    from .raster import BandAxis as BandAxis
+    from .raster import EdgeFill as EdgeFill
+    from .raster import ReadOptions as ReadOptions
     from .settings import Settings as Settings
 
 _HOMES = {
@@ -20,6 +23,9 @@ _HOMES = {
     "estimate_p": "arrays",
     "denoise_file": "files",
     "Settings": "settings",
+    "ReadOptions": "raster",
+    "BandAxis": "raster",
+    "EdgeFill": "raster",
     "Feedback": "progress",
     "LrtdahlError": "errors",
     "Cancelled": "errors",

@@ -90,7 +90,9 @@ class _Fitter:
         if len(candidates) == 1 and candidates[0].degrees % 90 == 0:
             return separated
         for group in (candidates, spares):
-            powers = [self._power(self._stripes(geometry, separated, with_gain=False)[0]) for geometry in group]
+            # Split lines are short, and short lines are easier to mistake.
+            whole = [replace(geometry, split=1) for geometry in group]
+            powers = [self._power(self._stripes(geometry, separated, with_gain=False)[0]) for geometry in whole]
             if any(powers):
                 best = group[int(np.argmax(powers))]
                 if best == self._geometry:

@@ -25,11 +25,22 @@ def fit_impulses(search: Search, last: Impulses | None, strictness: float) -> Im
     # With few bands a surprise is mostly the scene's, and has its heavy tails.
     tails = 5.0 if search.is_crowded else 1000.0
     reach = np.ptp(search.whitened, (1, 2)) * search.predictor.slack[:, 0] / scale
-    variance, rate = _mixture(np.square(search.sizes(first, pixels)), known, reach, tails)
+    sizes = search.sizes(first, pixels)
+    variance, rate = _mixture(np.square(sizes), known, reach, tails)
+
+    def limits() -> np.ndarray:
+        return np.sqrt(variance * tails * np.expm1(2 * _odds(variance, rate, reach) / (tails + 1)))
+
     # A few odd values are no sign of impulses.
-    rate = np.where(rate > (0.001 if search.is_crowded and bands > 2 else 0.004), rate, _RAREST)
-    limit = np.sqrt(variance * tails * np.expm1(2 * _odds(variance, rate, reach) / (tails + 1)))
-    return replace(first, limit=limit * strictness, rate=rate)
+    is_struck = rate > (0.001 if search.is_crowded and bands > 2 else 0.004)
+    if search.is_crowded:
+        # Nor are small objects, which the optics blur into a neighbour.
+        band, which = np.nonzero(sizes > limits()[:, None])
+        accompanied = search.company(band, pixels[which])[1:].any(0)
+        share = np.bincount(band, accompanied, bands) / np.maximum(np.bincount(band, minlength=bands), 1)
+        is_struck &= share < 0.45 + 2 * rate
+    rate = np.where(is_struck, rate, _RAREST)
+    return replace(first, limit=limits() * strictness, rate=rate)
 
 
 def _odds(variance: np.ndarray, rate: np.ndarray, reach: np.ndarray) -> np.ndarray:

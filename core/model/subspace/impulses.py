@@ -66,7 +66,7 @@ class Search:
         """The surprise against what is usual for the band and for the pixel: a roof surprises in many bands."""
         scale = impulses.scale.astype(np.float32)[:, None]
         if self.is_crowded:
-            return _columns(self._sizes_among_few(scale, impulses.rate.mean() < _DENSE), pixels)
+            return _columns(self._sizes_among_few(scale, impulses.rate.mean()), pixels)
         size = np.abs(self.surprise(pixels))
         size *= 1 / scale
         known = ~_columns(self._unknown, pixels)
@@ -74,17 +74,19 @@ class Search:
         size *= 1 / np.maximum(level, 1)
         return size
 
-    def _sizes_among_few(self, scale: np.ndarray, is_sparse: bool) -> np.ndarray:
+    def _sizes_among_few(self, scale: np.ndarray, rate: float) -> np.ndarray:
         """Few bands cannot tell how busy a pixel is, so its neighbours are asked too."""
         surprise = self.surprise(np.arange(self._values.shape[1]))
         size = np.abs(surprise) / scale
         around = box_median(box_median(size.reshape(self.whitened.shape))).reshape(size.shape) / np.float32(0.67)
         level = np.square(np.maximum(around, 1))
-        if is_sparse and len(size) > 1:
+        if rate < _DENSE and len(size) > 1:
             # How odd the pixel would still be without this band.
             known = ~self._unknown
             rest = (self._values * self._misfit * known).sum(0) - np.square(surprise) * known
-            level = np.maximum(level, rest / np.float32(2 * (len(size) - 1) * np.square(scale).mean()))
+            # Where impulses are known to occur, two can strike one pixel.
+            allowance = 2 if rate < _DENSE / 100 else 16
+            level = np.maximum(level, rest / np.float32(allowance * (len(size) - 1) * np.square(scale).mean()))
         return size / np.sqrt(level)
 
     def run(self, impulses: Impulses) -> None:
@@ -118,22 +120,30 @@ class Search:
 
     def _spare_features(self, struck: np.ndarray, pixels: np.ndarray, rate: np.ndarray) -> None:
         """Clears values whose neighbours depart the same way more than chance explains: a real, narrow feature."""
-        shape = self.whitened.shape
         band, which = np.divmod(np.flatnonzero(struck & (rate < _DENSE)[:, None]), len(pixels))
-        row, column = np.divmod(pixels[which], shape[2])
-        own = self._misfit[band, pixels[which]]
-
-        def alike(step: int, down: int, right: int) -> np.ndarray:
-            place = (band + step, row + down, column + right)
-            inside = np.logical_and.reduce([(at >= 0) & (at < size) for at, size in zip(place, shape)])
-            index = np.ravel_multi_index(place, shape, "clip")
-            other = self._misfit.ravel()[index] * np.sign(own)
-            return inside & (other > np.maximum(0.3 * np.abs(own), 2.5)) & ~self.missing.ravel()[index]
-
-        in_space = (alike(0, -1, 0) | alike(0, 1, 0)) & (alike(0, 0, -1) | alike(0, 0, 1))
-        in_spectrum = alike(-1, 0, 0).astype(int) + alike(1, 0, 0)
-        supported = in_space | (in_spectrum >= np.where(rate[band] < _DENSE / 10, 1, 2))
+        spectral, vertical, horizontal = self.company(band, pixels[which])
+        # With one or two bands, a neighbour in space is the only witness there is.
+        in_space = (vertical + horizontal > 0) if len(struck) <= 2 else (vertical * horizontal > 0)
+        supported = in_space | (spectral >= np.where(rate[band] < _DENSE / 10, 1, 2))
         struck[band[supported], which[supported]] = False
+
+    def company(self, bands: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+        """For each axis and each value, how many of its two neighbours depart the same way."""
+        shape, own = self.whitened.shape, self._departure(bands * self._misfit.shape[1] + pixels)
+        place, index = (bands, *np.divmod(pixels, shape[2])), bands * self._misfit.shape[1] + pixels
+        least, counts = np.maximum(0.3 * np.abs(own), 2.5), np.zeros((3, len(own)), int)
+        for axis, stride in enumerate((shape[1] * shape[2], shape[2], 1)):
+            for step in (-1, 1):
+                inside = (place[axis] + step >= 0) & (place[axis] + step < shape[axis])
+                other = np.where(inside, index + step * stride, index)
+                alike = self._departure(other) * np.sign(own) > least
+                counts[axis] += inside & alike & ~self.missing.ravel()[other]
+        return counts
+
+    def _departure(self, index: np.ndarray) -> np.ndarray:
+        """The surprise of single values."""
+        slack = self.predictor.slack[index // self._misfit.shape[1], 0]
+        return self._misfit.ravel()[index] * np.where(self._unknown.ravel()[index], slack, 1 / slack)
 
     def finish(self) -> Separated:
         """Overwrites the unknown values of the patch with their predictions."""

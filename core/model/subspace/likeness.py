@@ -15,12 +15,15 @@ from ..blas import gram, matmul
 
 _MOST_CLASSES = 16
 _MOST_COMPONENTS = 32
+# Classes times components. Many components mean little noise, where more classes only cost time.
+_MOST_FILTERS = 170
 _PIXELS_A_DIMENSION = 14
 _MOST_TRAINING_VALUES = 700_000
 _ROUNDS = 4
 # In noise variances. The odds of a class are a difference of terms this large, which float32 must resolve.
 _STRONGEST = 1e5
-_CHUNK = 2048
+_CHUNK = 1024
+_FAINTEST_AXIS = 1.5  # in noise variances
 
 _CROSS = ((-1, 0), (1, 0), (0, -1), (0, 1))
 _CORNERS = ((-1, -1), (-1, 1), (1, -1), (1, 1))
@@ -90,12 +93,12 @@ def fit_likeness(images: np.ndarray, usable: np.ndarray, power: np.ndarray, prog
     if skipped == len(images):
         return None
     vectors = _vectors(images[skipped:])[:, usable.ravel()]
-    dimensions = len(vectors) - 1
+    rank, dimensions = len(images) - skipped, len(vectors) - 1
     vectors = np.ascontiguousarray(vectors[:, :: max(vectors.size // _MOST_TRAINING_VALUES, 1) | 1])
-    count = min(vectors.shape[1] // (_PIXELS_A_DIMENSION * max(dimensions, 10)), _MOST_CLASSES)
+    count = min(vectors.shape[1] // (_PIXELS_A_DIMENSION * max(dimensions, 10)), _MOST_CLASSES, _MOST_FILTERS // rank)
     if not count:
         return None
-    share = _first_classes(vectors[:-1], len(images) - skipped, count)
+    share = _first_classes(vectors[:-1], rank, count)
     for _ in range(_ROUNDS):
         progress.check()
         classes = _fit_classes(vectors, share)
@@ -133,7 +136,7 @@ def _fit_classes(vectors: np.ndarray, share: np.ndarray) -> _Classes:
         scatter = gram((own - mean.astype(np.float32)[:, None]) * np.sqrt(weights)) / weights.sum()
         values, directions = np.linalg.eigh(scatter)
         variance = _true_variance(values, len(own) / float(weights.sum()))
-        directions, variance = directions[:, variance > 1].T, variance[variance > 1]
+        directions, variance = directions[:, variance > _FAINTEST_AXIS].T, variance[variance > _FAINTEST_AXIS]
         axes.append(np.column_stack([directions, -(directions * mean).sum(1)]))
         signals.append(1 - 1 / variance)
         means.append(mean)

@@ -16,8 +16,10 @@ from .trend import TREND_OF_ERRORS, TREND_OF_STRIPES, Trend
 
 _SIGNIFICANCE = 4.0  # standard errors
 _TAILS = 4.0  # degrees of freedom of the scene's error: a road along the lines is far out in its tail
-_FAINTEST = 0.06  # of the noise variance: stripes fainter than this in a few bands are left to the denoising
-MISFIT = 0.01
+FAINTEST = 0.06  # of the noise variance: stripes fainter than this in a few bands are left to the denoising
+_MARGIN = 2.5
+# The share of a shared pattern's power by which its fitted spectrum may be off.
+_MISFIT = 0.01
 _FEWEST_EDGES = 6
 
 
@@ -56,11 +58,26 @@ class Strength:
     def total(self) -> np.ndarray:
         return self.own + np.square(self.shared).sum(1)
 
-    def inverse(self, noise: float | np.ndarray) -> np.ndarray:
+    def inverse(self, noise: float | np.ndarray) -> Inverse:
         """Of the covariance with `noise` added to its diagonal."""
         scaled = self.shared / (self.own + noise)[:, None]
-        inner = np.linalg.inv(np.eye(scaled.shape[1]) + matmul(self.shared.T, scaled))
-        return np.diag(1 / (self.own + noise)) - matmul(matmul(scaled, inner), scaled.T)
+        values, vectors = np.linalg.eigh(np.eye(scaled.shape[1]) + matmul(self.shared.T, scaled))
+        return Inverse(1 / (self.own + noise)[:, None], matmul(scaled, vectors / np.sqrt(np.maximum(values, 1))))
+
+
+@dataclass(frozen=True)
+class Inverse:
+    """`diag(plain) - less @ less.T`, never written out."""
+
+    plain: np.ndarray
+    less: np.ndarray
+
+    @property
+    def diagonal(self) -> np.ndarray:
+        return self.plain - np.square(self.less).sum(1, keepdims=True)
+
+    def times(self, columns: np.ndarray) -> np.ndarray:
+        return self.plain * columns - matmul(self.less, matmul(self.less.T, columns))
 
 
 def _root(covariance: np.ndarray) -> np.ndarray:
@@ -84,8 +101,8 @@ class Likelihood:
 
     def scores(self, strength: Strength) -> tuple[np.ndarray, np.ndarray]:
         """The steps times their inverse covariance, and that inverse's diagonal. Also updates the trust in each edge."""
-        inverse = strength.inverse(self.noise) / 2
-        seen = matmul(inverse, self.scene)
+        inverse = strength.inverse(self.noise)
+        seen = inverse.times(self.scene) / 2
         values, vectors = np.linalg.eigh(matmul(self.scene.T, seen))
         seen = matmul(seen, vectors)
         along = matmul(seen.T, self.steps)
@@ -93,8 +110,8 @@ class Likelihood:
             doubt = 1 / (self.weight * self.trust + np.maximum(values, 0)[:, None])
             distance = self.weight * (np.square(along * doubt) + doubt).sum(0)
             self.trust = np.minimum((_TAILS + len(values)) / (_TAILS + distance), 1)
-        scores = matmul(inverse, self.steps) - matmul(seen, along * doubt)
-        return scores, np.maximum(np.diag(inverse)[:, None] - matmul(np.square(seen), doubt), 1e-30)
+        scores = inverse.times(self.steps) / 2 - matmul(seen, along * doubt)
+        return scores, np.maximum(inverse.diagonal / 2 - matmul(np.square(seen), doubt), 1e-30)
 
     def refit(self, strength: Strength, rounds: int) -> Strength:
         """MacKay's fixed point for each band's own variance."""
@@ -115,19 +132,24 @@ def fit_strength(measured: Measured) -> Strength | None:
     """None where the steps show no stripes."""
     if len(measured.first) < _FEWEST_EDGES:
         return None
-    likelihood = Likelihood(measured)
-    strength = likelihood.refit(Strength(likelihood.most / 2, np.zeros((len(likelihood.most), 0))), 12)
-    significance = likelihood.significance(strength)
+    # Streets and field borders fake more than their halves reveal, so stripes have to stand out against a margin.
+    doubtful = Likelihood(replace(measured, errors=measured.errors * _MARGIN))
+    alone = doubtful.refit(Strength(doubtful.most / 2, np.zeros((len(doubtful.most), 0))), 8)
+    significance = doubtful.significance(alone)
     is_widespread = np.mean(significance > _SIGNIFICANCE) > 0.5
-    is_plain = ((significance > 1.5 * _SIGNIFICANCE) & (strength.own > _FAINTEST)).any()
+    is_plain = ((significance > 1.5 * _SIGNIFICANCE) & (alone.own > FAINTEST)).any()
+    if not (is_widespread or is_plain):
+        patterns = _shared_patterns(doubtful, alone.own)
+        if not len(patterns) or np.square(_loadings(doubtful, patterns)).sum(1).max() < 4 * FAINTEST:
+            return None
+    likelihood = Likelihood(measured)
+    strength = likelihood.refit(replace(alone, own=alone.own + 0.1 * likelihood.noise), 6)
     for _ in range(4):
         patterns = _shared_patterns(likelihood, strength.own)
         if len(patterns) <= strength.shared.shape[1]:
             break
         own = strength.own + 0.01 * likelihood.noise
         strength = likelihood.refit(Strength(own, _loadings(likelihood, patterns)), 6)
-    if not (is_widespread or is_plain or np.square(strength.shared).sum(1).max() > 4 * _FAINTEST):
-        return None
     striped = likelihood.significance(strength) > _SIGNIFICANCE
     return likelihood.refit(Strength(strength.own * striped, strength.shared), 2)
 
@@ -173,7 +195,7 @@ def most_probable(measured: Measured, strength: Strength) -> np.ndarray:
     weight[likelihood.edges] *= likelihood.trust
     basis = measured.basis
     # What lies outside the subspace predicts the inside, since most bands' stripes are unrelated to the scene.
-    seen = matmul(basis.T, strength.inverse(likelihood.noise + MISFIT * np.square(strength.shared).sum(1)))
+    seen = strength.inverse(likelihood.noise + _MISFIT * np.square(strength.shared).sum(1)).times(basis).T
     precision = matmul(seen, basis)
     table = measured.means - matmul(basis, np.linalg.solve(precision, matmul(seen, measured.means)))
     left = measured.less(table).steps
@@ -216,9 +238,8 @@ def _integrated(measured: Measured, steps: np.ndarray, weight: np.ndarray, preci
 def _without_noise(table: np.ndarray, strength: Strength, pixels: np.ndarray) -> np.ndarray:
     """A Wiener filter, which spares a value that is too large to be noise."""
     noise = 1 / pixels
-    shared = matmul(
-        strength.shared, matmul(matmul(strength.shared.T, strength.inverse(float(np.median(noise)))), table)
-    )
+    weights = strength.inverse(float(np.median(noise))).times(strength.shared)
+    shared = matmul(strength.shared, matmul(weights.T, table))
     own = table - shared
     power = np.maximum(strength.own[:, None], np.square(own) - 9 * noise)
     return (shared + own * power / (power + noise)) * (strength.total > 0)[:, None]

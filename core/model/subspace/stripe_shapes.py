@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..blas import gram, matmul
-from .stripe_profile import Measured
+from .stripe_profile import FAINTEST, Measured
 
 _LONGEST_PERIOD = 80
 _WIDEST_BAR = 32
@@ -33,6 +33,8 @@ def periodic(measured: Measured, lines: np.ndarray) -> np.ndarray | None:
     scatter = (steps - folded[:, places % best_period]) * np.sqrt(weight)
     error = gram(scatter) / (len(places) - best_period) * np.mean(1 / weights)
     power = np.maximum(np.square(folded).mean(1) - np.diag(error), 0) / 2
+    if power.max() < FAINTEST / 4:
+        return None
     error += np.diag(1e-9 * power + 1e-12)
     spectrum = np.fft.rfft(folded)
     for index in range(spectrum.shape[1]):

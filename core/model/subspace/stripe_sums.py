@@ -13,7 +13,7 @@ import numpy as np
 from ...blocks import Window
 from ..blas import gram, matmul, mix
 from .impulses import Separated
-from .lines import Geometry, Groups
+from .lines import Geometry, Groups, Stretches
 from .local import box_mean
 from .model import Model
 from .sample import Patch
@@ -76,12 +76,14 @@ class Surveyor:
         known = valid[None] if separated.unknown is None else ~separated.unknown
         steps = _Steps(self.geometry, labels, valid, segment)
         weights = self._weights(steps, coefficients)
+        by_line = Stretches(lines, segment[own], self.segments)
+        by_edge = Stretches(steps.edges, steps.segment, self.segments)
         sums = {
-            "line_pixels": lines.sums_by(segment[own], self.segments, valid[None][crop]),
-            "line_values": lines.sums_by(segment[own], self.segments, filled[crop]),
+            "line_pixels": by_line.sums(valid[None][crop]),
+            "line_values": by_line.sums(filled[crop]),
             "line_known": np.broadcast_to(lines.sums(known[crop]), (len(filled), len(lines.ids))),
-            "edge_weight": steps.edges.sums_by(steps.segment, self.segments, weights[None]),
-            "edge_steps": steps.edges.sums_by(steps.segment, self.segments, steps.of(coefficients) * weights),
+            "edge_weight": by_edge.sums(weights[None]),
+            "edge_steps": by_edge.sums(steps.of(coefficients) * weights),
         }
         if self.pivot is not None:
             level = self.spectrum.expand(coefficients)
@@ -116,13 +118,14 @@ def _gain_by_line(lines: Groups, level: np.ndarray, outside: np.ndarray) -> Sums
 
 
 def _gain_by_edge(steps: _Steps, half: np.ndarray, level: np.ndarray, filled: np.ndarray, weights: np.ndarray) -> Sums:
+    halves = Stretches(steps.edges, half, 2)
     between = (level[steps.first] + level[steps.second]) / 2
     weighted, difference = between * weights, steps.of(filled)
     return {
-        "edge_level": steps.edges.sums_by(half, 2, weighted),
-        "edge_level_squared": steps.edges.sums_by(half, 2, weighted * between),
-        "edge_band_steps": steps.edges.sums_by(half, 2, difference * weights),
-        "edge_level_steps": steps.edges.sums_by(half, 2, weighted * difference),
+        "edge_level": halves.sums(weighted),
+        "edge_level_squared": halves.sums(weighted * between),
+        "edge_band_steps": halves.sums(difference * weights),
+        "edge_level_steps": halves.sums(weighted * difference),
     }
 
 

@@ -96,9 +96,10 @@ def _strikes_at_random(image: np.ndarray, hit: np.ndarray, any_hit: np.ndarray, 
 
 def dead_lines(patch: Patch, geometry: Geometry) -> np.ndarray | None:
     """Where a line holds one value between lines that vary."""
-    if not _has_flat_runs(patch, geometry):
+    suspects = _bands_with_flat_runs(patch.values, geometry)
+    if not suspects.size:
         return None
-    values, lines = patch.values, geometry.lines(patch)
+    values, lines = patch.values[suspects], geometry.lines(patch)
     valid = ~np.isnan(values)
     counts = lines.sums(valid)
     # Impulses may have struck the dead line too, on one side of its value at most if that is the usual black or white.
@@ -107,25 +108,34 @@ def dead_lines(patch: Patch, geometry: Geometry) -> np.ndarray | None:
     level, share = np.where(shares[0] >= shares[1], *ends), np.maximum(*shares)
     flat = (share > 0.75) & (counts >= _SHORTEST_DEAD_LINE)
     dead = flat & _between_live_lines(flat, (share < 0.4) & (counts > 0), _WIDEST_DEAD_LINE * geometry.split)
+    for band in np.flatnonzero(dead.any(1)):
+        # A value that covers much of the scene elsewhere is a field or a lake, and the line runs through it.
+        elsewhere = values[band][valid[band] & ~np.broadcast_to(lines.spread(dead[band][None])[0], valid[band].shape)]
+        for value in np.unique(level[band, dead[band]]):
+            if np.count_nonzero(elsewhere == value) > 0.2 * elsewhere.size:
+                dead[band] &= level[band] != value
     # Flat in most bands, it is a feature of the scene unless it is also darker than all else.
-    everywhere = dead.sum(0) > 0.5 * np.count_nonzero(counts, 0)
+    everywhere = dead.sum(0) > 0.5 * (len(patch.values) - (counts == 0).sum(0))
     if everywhere.any():
         darkest = np.min(values, (1, 2), where=valid, initial=np.inf)[:, None]
         black = (dead & ((level <= darkest) | (level == 0))).sum(0) > 0.5 * dead.sum(0)
         dead &= black | ~everywhere
-    return lines.spread(dead) & valid if dead.any() else None
+    if not dead.any():
+        return None
+    mask = np.zeros(patch.values.shape, bool)
+    mask[suspects] = lines.spread(dead) & valid
+    return mask
 
 
-def _has_flat_runs(patch: Patch, geometry: Geometry) -> bool:
-    """A quick look at a few rows, which spares most blocks the full search."""
-    values = patch.values if geometry.step_axis == 1 else patch.values.transpose(0, 2, 1)
-    if values.shape[1] < _SHORTEST_DEAD_LINE:
-        return False
-    if geometry.degrees % 90 or patch.rows.shape == patch.columns.shape:
-        return True
-    picked = values[:, np.linspace(0, values.shape[1] - 1, _SHORTEST_DEAD_LINE).astype(int)]
-    repeats, known = (picked[:, 1:] == picked[:, :-1]).sum(1), (~np.isnan(picked)).sum(1)
-    return bool((repeats >= np.maximum(known // 2, 1)).any())
+def _bands_with_flat_runs(values: np.ndarray, geometry: Geometry) -> np.ndarray:
+    """A quick look at every few pixels along the lines, which spares most bands the full search."""
+    if geometry.degrees % 90:
+        return np.arange(len(values))
+    along = values if geometry.step_axis == 1 else values.transpose(0, 2, 1)
+    picked = along[:, :: min(max(along.shape[1] // _SHORTEST_DEAD_LINE, 1), 7)]
+    repeats = picked[:, 1:] == picked[:, :-1]
+    repeats = repeats[:, 1:] & repeats[:, :-1]
+    return np.flatnonzero((repeats[:, 2:] & repeats[:, :-2]).any((1, 2)))
 
 
 def _between_live_lines(flat: np.ndarray, live: np.ndarray, widest: int) -> np.ndarray:
