@@ -18,8 +18,9 @@ from .published_plan import check_memory, given_direction, make_plan
 from .slabs import Slabs
 
 _USUAL_ITERATION_LIMIT = 100
-# The 1st and 99th percentiles of a band go to 0 and 1, so that one hot pixel does not set its scale.
-_SCALED_QUANTILES = (0.01, 0.99)
+_BLOCK_MB = 256  # small enough to cancel between blocks
+# The 2nd and 98th percentiles of a band go to 0 and 1, so that one hot pixel does not set its scale.
+_SCALED_QUANTILES = (0.02, 0.98)
 # The low-rank term would sooner spend a component on a value this far out than leave it to the sparse term.
 _WILD = 10.0
 _FURTHEST_VALUE = 1e6
@@ -55,7 +56,7 @@ def restore(cube: Cube, settings: Settings, wanted: frozenset[Part], emit: Emit,
     """Raises `SolverError` before reading anything where the scene does not fit `settings.memory_mb`."""
     given_direction(cube, settings)
     check_memory(cube, settings)
-    blocks = fitting_windows(cube.shape, settings.memory_mb, copies=16)
+    blocks = fitting_windows(cube.shape, min(settings.memory_mb, _BLOCK_MB), copies=16)
     with blas.limited_threads(settings.workers), Slabs(settings.workers, progress) as slabs:
         plan = make_plan(cube, settings, progress.part(0, 0.06))
         observed, scaling = _load(cube, blocks, progress.part(0.06, 0.08, "Reading"))
