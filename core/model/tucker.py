@@ -10,6 +10,7 @@ import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Callable
 
 import numpy as np
@@ -77,7 +78,6 @@ def limiting_axes(shape: Sequence[int], ranks: Sequence[int]) -> list[int]:
 def _tensorly_on_this_thread(progress: Progress) -> Callable[..., Any]:
     # Imported here because it takes 0.2 s, which QGIS should not pay at start-up.
     import tensorly
-    from tensorly.backend.numpy_backend import NumpyBackend
     from tensorly.decomposition import partial_tucker
 
     def multi_mode_dot(
@@ -86,11 +86,24 @@ def _tensorly_on_this_thread(progress: Progress) -> Callable[..., Any]:
         used = [index for index in range(len(modes)) if index != skip]
         return _multiply(tensor, {modes[i]: factors[i].T if transpose else factors[i] for i in used}, progress)
 
-    backend = NumpyBackend()
+    backend = _backend_class()()
     backend.multi_mode_dot, backend.svd, backend.norm = multi_mode_dot, _left_singular_vectors, _norm
     tensorly.set_backend(backend, local_threadsafe=True)
     tensorly.tenalg.set_backend(backend, local_threadsafe=True)
     return partial_tucker
+
+
+@cache
+def _backend_class() -> type:
+    """Serves as TensorLy's array backend and its algebra backend: 0.9 and 0.10 ask different bases of the latter."""
+    from tensorly.backend.numpy_backend import NumpyBackend
+    from tensorly.tenalg.base_tenalg import TenalgBackend
+
+    class Unlisted:
+        def __init_subclass__(cls) -> None:
+            """Keeps the bases after it from entering the subclass in TensorLy's registries."""
+
+    return type("BlasBackend", (Unlisted, NumpyBackend, TenalgBackend), {})
 
 
 def _multiply(tensor: np.ndarray, matrices: dict[int, np.ndarray], progress: Progress) -> np.ndarray:

@@ -192,8 +192,9 @@ def test_a_scene_with_nothing_to_restore_passes_through_and_an_empty_one_is_refu
 @pytest.mark.parametrize("bands", [1, 2, 7])
 def test_stripes_are_reduced_in_few_bands(bands):
     clean, _, noisy = scene(bands, 64, 64)
-    stripes_left = (run(noisy)[0][Part.RESTORED] - clean).mean(1)
-    assert rms(stripes_left) < 0.7 * rms((noisy - clean).mean(1))
+    for lambda1, share_left in ((0.002, 0.8), (0.008, 0.3)):
+        stripes_left = (run(noisy, lambda1=lambda1)[0][Part.RESTORED] - clean).mean(1)
+        assert rms(stripes_left) < share_left * rms((noisy - clean).mean(1))
 
 
 @pytest.mark.filterwarnings("error")
