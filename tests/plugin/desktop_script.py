@@ -143,18 +143,27 @@ def step(steps):
         QTimer.singleShot(20, lambda: step(steps))
         return
     (FOLDER / "seen.json").write_text(json.dumps(seen))
-    QgsApplication.exit(0)
+    quit_qgis()
 
 
-def dismiss_message_box():
-    """Nobody is there to answer one."""
+def quit_qgis():
+    """Project > Exit. With a task running QGIS asks whether to cancel it, and has to be told to quit again."""
+    seen["quitting"] = True
+    QgsProject.instance().setDirty(False)
+    iface.actionExit().trigger()
+    QTimer.singleShot(0, quit_qgis)
+
+
+def answer_message_box():
     box = QApplication.activeModalWidget()
-    if isinstance(box, QMessageBox):
+    if isinstance(box, QMessageBox) and "quitting" in seen:
+        box.button(QMessageBox.StandardButton.Yes).click()
+    elif isinstance(box, QMessageBox):
         seen["error"] = box.text()
         box.reject()
 
 
 sys.excepthook = lambda *error: seen.update(error="".join(traceback.format_exception(*error)))
-watchman = QTimer(timeout=dismiss_message_box)
+watchman = QTimer(timeout=answer_message_box)
 watchman.start(200)
 QTimer.singleShot(0, lambda: step(everything()))

@@ -26,7 +26,7 @@ def seen(archive, folder):
     plugin = InstalledPlugin(folder, archive)
     done = subprocess.run(
         [
-            *("xvfb-run", "-a", "-s", "-screen 0 1366x768x24", "timeout", "--kill-after=10", "600"),
+            *("xvfb-run", "-a", "-s", "-screen 0 1366x768x24", "timeout", "--kill-after=10", "240"),
             *("qgis", "--nologo", "--noversioncheck", "--profiles-path", folder),
             *("--code", Path(__file__).with_name("desktop_script.py")),
         ],
