@@ -40,7 +40,8 @@ class Bearings:
         return [self._geometry(angle, is_exact=True)] if self._is_long_enough(angle) else []
 
     def _is_long_enough(self, angle: float) -> bool:
-        return self._scene.rows * self._scene.columns / self._rough(angle).count >= _SHORTEST_LINE - 1
+        count = self._rough(angle).count - 1
+        return min(count, self._scene.rows * self._scene.columns / count) >= _SHORTEST_LINE
 
     def _rough(self, angle: float) -> Geometry:
         return Geometry(self._scene.rows, self._scene.columns, direction.wrapped(angle))

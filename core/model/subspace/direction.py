@@ -115,7 +115,41 @@ def sharpened(evidence: Evidence, rough: Geometry, leeway: float, progress: Prog
         return axis
     tops = scores.max(1)
     choice = int(np.argmax(tops >= tops.max() - 0.02 * abs(tops.max())))
-    return replace(best, phase=int(scores[choice].argmax()) / _PHASES, split=splits[choice])
+    best = replace(best, phase=int(scores[choice].argmax()) / _PHASES, split=splits[choice])
+    return _polished(evidence, best, np.degrees(1 / extent) if leeway else 0, progress)
+
+
+def _polished(evidence: Evidence, geometry: Geometry, turn: float, progress: Progress) -> Geometry:
+    """A pattern search for the last hundredths of a pixel: each pixel put on the wrong line keeps its stripe.
+
+    `turn` is the change of angle that moves the far ends of the scene by a pixel.
+    """
+    centre, energy = (evidence.rows.mean(), evidence.columns.mean()), np.square(evidence.values).sum(0)
+
+    def moved(start: Geometry, shift: float, tilt: float) -> Geometry:
+        turned = replace(start, degrees=start.degrees + 2 * tilt * turn)
+        swing = float(np.dot(centre, np.subtract(turned.normal, start.normal)))
+        return replace(turned, phase=(start.phase + shift - swing) % 1)
+
+    def score(trial: Geometry) -> float:
+        progress.check()
+        lines = trial.index(evidence.rows, evidence.columns)
+        pairs = sum(np.square(np.bincount(lines, row)) for row in evidence.values) - np.bincount(lines, energy)
+        return float((pairs / np.maximum(np.bincount(lines) - 1, 1)).sum())
+
+    moves = [(1, 0), (-1, 0), (0, 1), (0, -1)] if turn else [(1, 0), (-1, 0)]
+    best, step = score(geometry), 0.5 / _PHASES
+    for _ in range(16):
+        trials = [moved(geometry, shift * step, tilt * step) for shift, tilt in moves]
+        trials = [trial for trial in trials if -90 < trial.degrees <= 90]
+        scores = [score(trial) for trial in trials]
+        if max(scores) > best:
+            best, geometry = max(scores), trials[int(np.argmax(scores))]
+        elif step < 0.002:
+            break
+        else:
+            step /= 2
+    return geometry
 
 
 def wrapped(degrees: float) -> float:

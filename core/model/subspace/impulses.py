@@ -137,6 +137,10 @@ class Search:
                 inside = (place[axis] + step >= 0) & (place[axis] + step < shape[axis])
                 other = np.where(inside, index + step * stride, index)
                 alike = self._departure(other) * np.sign(own) > least
+                if axis and self.is_crowded:
+                    # The corner of a field departs from the median around it, but matches its neighbours inside.
+                    values = self.whitened.ravel()
+                    alike |= np.abs(values[other] - values[index]) < 0.1 * np.abs(self._values.ravel()[index])
                 counts[axis] += inside & alike & ~self.missing.ravel()[other]
         return counts
 

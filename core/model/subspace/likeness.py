@@ -111,7 +111,8 @@ def _first_classes(vectors: np.ndarray, rank: int, count: int) -> np.ndarray:
     around = vectors[rank:].reshape(-1, rank, vectors.shape[1]).sum(0)
     around *= (around * vectors[:rank]).sum() / max(np.square(around).sum(), 1e-20)
     busy = np.log(np.square(vectors[:rank] - around).sum(0) + 1)
-    features = np.vstack([vectors[: min(rank, 3)] / (vectors[0].std() + 1e-20), busy / (busy.std() + 1e-20)])
+    # Unequal weights, or rounding would decide the first split.
+    features = np.vstack([vectors[: min(rank, 3)] / (vectors[0].std() + 1e-20), 0.9 * busy / (busy.std() + 1e-20)])
     members = [np.arange(vectors.shape[1])]
     for _ in range(count - 1):
         spreads = np.array([features[:, group].var(1) * len(group) for group in members])

@@ -47,7 +47,11 @@ class Geometry:
     def position(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """How far along its line each pixel is, from 0 where the line enters the scene to 1 where it leaves."""
         down, right = self.normal
-        behind, ahead = np.inf, np.inf
+        if self.step_axis == 0 and down > 0:
+            # Always towards higher rows or columns, so that a transposed scene is cut at the same places.
+            down, right = -down, -right
+        behind: np.ndarray = np.array(np.inf)
+        ahead = behind
         for place, size, speed in ((rows, self.rows, right), (columns, self.columns, -down)):
             if speed:
                 to_ends = ((place + 0.5) / abs(speed), (size - 0.5 - place) / abs(speed))[:: 1 if speed > 0 else -1]
@@ -80,6 +84,8 @@ class Groups:
 
     def reduce(self, operation: np.ufunc, images: np.ndarray, dtype: type | None = None) -> np.ndarray:
         """Images x groups, from images x height x width."""
+        if not images.size:
+            return np.zeros((len(images), len(self.ids)), dtype or images.dtype)
         for axis, runs in enumerate(self._runs, 1):
             if runs is not None:
                 parts = np.split(images, runs[1:], axis)
@@ -122,6 +128,8 @@ class Stretches:
 
 def _runs(labels: np.ndarray, axis: int) -> np.ndarray | None:
     """Where each run of equal rows or columns starts. None where they are too short to save work."""
+    if not labels.size:
+        return None
     starts = np.flatnonzero(np.r_[True, np.diff(labels, axis=axis).any(1 - axis)])
     return starts if len(starts) <= max(labels.shape[axis] // 4, 1) else None
 

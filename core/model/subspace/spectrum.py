@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,8 +14,6 @@ from .lines import Groups
 
 # Up to this many bands, no direction of the spectrum can be trusted to hold noise alone.
 FEW_BANDS = 16
-# Of a band's spread. It keeps noise-free and duplicated bands within float32's reach.
-_LOWEST_NOISE = 2e-4
 _WEAKEST = 0.02
 _CELL = 6
 
@@ -26,6 +24,7 @@ class Spectrum:
 
     mean: np.ndarray
     noise: np.ndarray
+    lowest_noise: np.ndarray
     basis: np.ndarray  # bands x rank, orthonormal, float32
     power: np.ndarray  # the variance of each coefficient, less the noise
     spare: np.ndarray | None = None  # the directions that hold only noise, strongest first
@@ -39,7 +38,7 @@ class Spectrum:
             return self
         basis = np.column_stack([self.basis, self.spare])[:, :rank].copy()
         power = np.pad(self.power, (0, self.spare.shape[1]), constant_values=_WEAKEST)[:rank]
-        return Spectrum(self.mean, self.noise, basis, power)
+        return replace(self, basis=basis, power=power, spare=None)
 
     @property
     def is_crowded(self) -> bool:
@@ -86,10 +85,10 @@ def fit_spectrum(
     covariance = gram(centred.reshape(bands, -1)) / freedom
     present = np.ones(bands)
     if unknown is not None:
-        present = np.array([band.size - np.count_nonzero(band) for band in unknown]) / pixels
+        present = np.array([band.size - np.count_nonzero(band) for band in unknown]).clip(1) / pixels
     # A prediction lacks the noise that the real value had. Without it the noise level would collapse.
     lacking = (1 - present) * (last.rank > 0)
-    lowest = _LOWEST_NOISE**2 * (np.diag(covariance) + (np.square(profile) * counts).sum(1) / pixels + 1e-12)
+    lowest = np.square(last.lowest_noise / last.noise)
     covariance += np.diag(lacking + 0.25 * lowest)
     variance = np.maximum(_unpredictable_variance(covariance, freedom), lowest)
     _, vectors, rank = _components(covariance, variance, freedom)
@@ -109,7 +108,8 @@ def fit_spectrum(
         if slow.size:
             power, vectors, rank = _components(covariance + gram(slow), variance, freedom)
     basis, spare = np.split(vectors.astype(np.float32), [rank], 1)
-    return Spectrum(last.mean + last.noise * mean, last.noise * np.sqrt(variance), basis.copy(), power[:rank], spare)
+    noise = last.noise * np.sqrt(variance)
+    return Spectrum(last.mean + last.noise * mean, noise, last.lowest_noise, basis.copy(), power[:rank], spare)
 
 
 def _slow_changes(profile: np.ndarray, counts: np.ndarray) -> np.ndarray:

@@ -19,6 +19,8 @@ from .stuck import StuckValues, dead_lines, find_stuck_values
 
 # Fewer values than this cannot tell a band's noise from its signal.
 FEWEST_VALUES = 24
+# Of a band's spread. It keeps noise-free and duplicated bands within float32's reach.
+_LOWEST_NOISE = 2e-4
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,4 @@ def _faults(patch: Patch, scene: Scene) -> tuple[StuckValues, tuple[Geometry, ..
 def _scaling(values: np.ndarray, known: np.ndarray) -> Spectrum:
     bands = [band[mask].astype(float) for band, mask in zip(values, known)]
     mean, spread = np.array([(band.mean(), band.std()) for band in bands]).T
-    return Spectrum(
-        mean.astype(values.dtype).astype(float), spread, np.zeros((len(values), 0), np.float32), np.zeros(0)
-    )
+    return Spectrum(mean, spread, _LOWEST_NOISE * spread, np.zeros((len(values), 0), np.float32), np.zeros(0))

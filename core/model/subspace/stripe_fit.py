@@ -9,7 +9,7 @@ import numpy as np
 from ...progress import Progress
 from ..blas import gram, matmul
 from .stripe_profile import Measured, Strength, fit_strength, most_probable
-from .stripe_shapes import bars, periodic, sound_level
+from .stripe_shapes import bars, periodic, sound_level, without_borders
 from .stripe_sums import Sums, Surveyor, edge_ends
 from .stripes import Stripes
 from .trend import REST_OF_ERRORS, TREND_OF_ERRORS, Trend
@@ -146,6 +146,7 @@ class _Survey:
         measured = self._measured(
             means, pixels / (_CAUTION * self._fine_noise), steps, weight, _CAUTION * self._fine_error
         )
+        measured = without_borders(measured)
         strength = fit_strength(measured)
         if strength is None or not _matters(strength):
             return None
@@ -170,6 +171,7 @@ class _Survey:
                 if table is not None:
                     found.append(table)
                     measured = measured.less(table)
+        measured = without_borders(measured)
         strength = fit_strength(measured)
         if strength is not None:
             found.append(most_probable(measured, strength))

@@ -159,7 +159,7 @@ def _shared_patterns(likelihood: Likelihood, own: np.ndarray) -> np.ndarray:
     bands, count = likelihood.steps.shape
     weight = np.minimum(likelihood.weight / np.median(likelihood.weight), 1)
     expected = gram(likelihood.scene) * np.mean(weight / likelihood.weight) + np.diag(2 * (own + likelihood.noise))
-    whitened = np.linalg.solve(np.linalg.cholesky(expected), likelihood.steps * np.sqrt(weight))
+    whitened = np.linalg.solve(_root(expected), likelihood.steps * np.sqrt(weight))
     values, vectors = np.linalg.eigh(gram(whitened) / count)
     # Neighbouring steps share a line, so they count for less than as many independent ones.
     edge = 1.2 * (1 + np.sqrt(1.5 * bands / count)) ** 2

@@ -5,6 +5,8 @@ With many bands the spectrum alone separates stripes from the scene. With few, t
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..blas import gram, matmul
@@ -12,6 +14,7 @@ from .stripe_profile import FAINTEST, Measured
 
 _LONGEST_PERIOD = 80
 _WIDEST_BAR = 32
+_MOST_BORDERS = 0.1  # of the edges; more than that are stripes
 
 
 def periodic(measured: Measured, lines: np.ndarray) -> np.ndarray | None:
@@ -73,6 +76,19 @@ def bars(measured: Measured, lines: np.ndarray) -> np.ndarray | None:
                 table[band, measured.second[rise] : measured.second[fall]] = (size[rise] - size[fall]) / 2
             del found[: 2 if is_bar else 1]
     return table if table.any() else None
+
+
+def without_borders(measured: Measured) -> Measured:
+    """Takes the weight off a few edges that step far beyond all others: roads and borders that run with the lines."""
+    steps = measured.steps * np.sqrt(measured.weight)
+    if steps.shape[1] < 4 * len(steps):
+        steps = steps[: max(steps.shape[1] // 4, 1)]
+    noise = np.median(measured.weight) / np.median(measured.pixels) * np.eye(len(steps))
+    distance = (np.linalg.solve(_ordinary_covariance(steps) + noise, steps) * steps).sum(0)
+    is_border = distance > 36 + 6 * len(steps)
+    if is_border.mean() > _MOST_BORDERS:
+        return measured
+    return replace(measured, steps=measured.steps * ~is_border, weight=measured.weight * np.where(is_border, 1e-9, 1))
 
 
 def _ordinary_covariance(steps: np.ndarray) -> np.ndarray:

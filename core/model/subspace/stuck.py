@@ -54,9 +54,14 @@ def find_stuck_values(values: np.ndarray) -> StuckValues:
         alone_in_spectrum = bands == 1 or beside[:, hit].mean() < 0.5 + beside.mean() / 2
         if alone_in_spectrum and _strikes_at_random(values[band], hit, anywhere[band], value):
             impulses[which, band] = value
-        elif value == highest[band]:
+        elif value == highest[band] and _is_approached(values[band], value):
             ceiling[band] = value
     return StuckValues(impulses, ceiling)
+
+
+def _is_approached(image: np.ndarray, top: float) -> bool:
+    """Saturation cuts off a spread of values. An even field of the brightest material does not."""
+    return len(np.unique(image[(image < top) & (image > top - 0.1 * (top - np.nanmin(image)))])) >= 5
 
 
 def _frequent_values(image: np.ndarray) -> np.ndarray:
@@ -115,15 +120,19 @@ def dead_lines(patch: Patch, geometry: Geometry) -> np.ndarray | None:
             if np.count_nonzero(elsewhere == value) > 0.2 * elsewhere.size:
                 dead[band] &= level[band] != value
     # Flat in most bands, it is a feature of the scene unless it is also darker than all else.
-    everywhere = dead.sum(0) > 0.5 * (len(patch.values) - (counts == 0).sum(0))
+    everywhere = flat.sum(0) > 0.5 * (len(patch.values) - (counts == 0).sum(0))
     if everywhere.any():
         darkest = np.min(values, (1, 2), where=valid, initial=np.inf)[:, None]
-        black = (dead & ((level <= darkest) | (level == 0))).sum(0) > 0.5 * dead.sum(0)
+        black = (flat & ((level <= darkest) | (level == 0))).sum(0) > 0.8 * flat.sum(0)
         dead &= black | ~everywhere
     if not dead.any():
         return None
     mask = np.zeros(patch.values.shape, bool)
     mask[suspects] = lines.spread(dead) & valid
+    if geometry.degrees % 90:
+        # The map from pixel to line is a fit, and puts the odd pixel on the next line.
+        for shift in (-1, 1):
+            mask[suspects] |= values == lines.spread(np.roll(np.where(dead, level, np.nan), shift, 1))
     return mask
 
 
@@ -146,4 +155,6 @@ def _between_live_lines(flat: np.ndarray, live: np.ndarray, widest: int) -> np.n
     after = np.minimum.accumulate(np.where(flat, count, places)[:, ::-1], 1)[:, ::-1]
     bordered = np.pad(live, ((0, 0), (1, 1)), constant_values=True)
     ends_live = np.take_along_axis(bordered, before + 1, 1) & np.take_along_axis(bordered, after + 1, 1)
-    return ends_live & (after - before - 1 <= min(widest, count // 2))
+    # A run that the edge cuts off may be the start of something wide.
+    allowed = np.where((before < 0) | (after == count), widest // 4, widest)
+    return ends_live & (after - before - 1 <= np.minimum(allowed, count // 2))
