@@ -104,7 +104,7 @@ class Admm:
 
         self._slabs.each(aim, len(target), self._band_size)
         self._image_tucker = self._decompose(target, self._problem.image_ranks, self._image_tucker)
-        image = self._image_tucker.expand(self._progress)
+        image = self._image_tucker.expand(self._progress, self._slabs.workers)
         change, size = map(sum, zip(*self._slabs.each(replace, len(image), self._band_size)))
         self.image = image
         if not change + size <= _DIVERGED * self._input_energy:
@@ -163,7 +163,7 @@ class Admm:
         self._slabs.each(aim, len(self.stripes), self._band_size)
         fit = self._stripe_tucker = self._decompose(self.stripes, ranks, self._stripe_tucker)
         core = soft_threshold(fit.core, self._stripe_shrinkage * math.sqrt(self.stripes.shape[1]))
-        self.stripes = Tucker(core, fit.factors).expand(self._progress)
+        self.stripes = Tucker(core, fit.factors).expand(self._progress, self._slabs.workers)
 
     def _update_sparse_and_multiplier(self, bands: slice) -> None:
         """Eq. 28, and the first line of Eq. 29."""
@@ -183,7 +183,7 @@ class Admm:
 
     def _decompose(self, target: np.ndarray, ranks: tuple[int, int, int], start: Tucker | None) -> Tucker:
         try:
-            return decompose(target, ranks, start, progress=self._progress)
+            return decompose(target, ranks, start, progress=self._progress, workers=self._slabs.workers)
         except np.linalg.LinAlgError as error:
             raise _diverged() from error
 

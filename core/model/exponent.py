@@ -8,6 +8,7 @@ import numpy as np
 
 from ..cube import Cube
 from ..progress import Progress
+from . import blas
 from .histogram import StepFit, fit_steps
 from .noise import quantile
 from .sample import Cleaned, clean, draw_sample, line_covariances
@@ -28,7 +29,8 @@ class ExponentFits:
 def fit_exponents(cube: Cube, progress: Progress) -> ExponentFits:
     """The three fits, from a sample of bounded size. Raises `InputError` where no pixel is valid."""
     sample = draw_sample(cube, progress.part(0, 0.3, "Sampling the scene"))
-    fits = fit_cleaned(clean(sample, progress.part(0.3, 0.9, "Estimating p")))
+    with blas.limited_threads(1):
+        fits = fit_cleaned(clean(sample, progress.part(0.3, 0.9, "Estimating p")))
     progress.advance(1)
     return fits
 

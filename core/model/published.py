@@ -48,7 +48,7 @@ class _Solution:
 
 def choose(cube: Cube, settings: Settings, progress: Progress) -> Choices:
     """The values that `restore` would start from."""
-    with blas.limited_threads(settings.workers):
+    with blas.limited_threads(1):
         return make_plan(cube, settings, progress).choices
 
 
@@ -57,7 +57,7 @@ def restore(cube: Cube, settings: Settings, wanted: frozenset[Part], emit: Emit,
     given_direction(cube, settings)
     check_memory(cube, settings)
     blocks = fitting_windows(cube.shape, min(settings.memory_mb, _BLOCK_MB), copies=16)
-    with blas.limited_threads(settings.workers), Slabs(settings.workers, progress) as slabs:
+    with blas.limited_threads(1), Slabs(settings.workers, progress) as slabs:
         plan = make_plan(cube, settings, progress.part(0, 0.06))
         observed, scaling = _load(cube, blocks, progress.part(0.06, 0.08, "Reading"))
         valid = [np.count_nonzero(~np.isnan(band)) for band in observed]

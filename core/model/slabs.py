@@ -15,9 +15,9 @@ _Result = TypeVar("_Result")
 class Slabs(ThreadPoolExecutor):
     """A pool of threads for one run. How an axis is cut does not depend on their number, so neither do results."""
 
-    def __init__(self, workers: int, progress: Progress) -> None:
+    def __init__(self, workers: int, progress: Progress, slab_values: int | None = None) -> None:
         super().__init__(workers, "lrtdahl")
-        self._progress = progress
+        self.workers, self._progress, self._slab_values = workers, progress, slab_values or SLAB_VALUES
 
     def each(self, work: Callable[[slice], _Result], length: int, values_per_index: int) -> list[_Result]:
         """`work(span)` for spans that cover range(length), where one index stands for that many values."""
@@ -26,5 +26,8 @@ class Slabs(ThreadPoolExecutor):
             self._progress.check()
             return work(slice(start, min(start + step, length)))
 
-        step = max(SLAB_VALUES // values_per_index, 1)
-        return list(self.map(checked, range(0, length, step)))
+        step = max(self._slab_values // values_per_index, 1)
+        starts = range(0, length, step)
+        if self.workers == 1 or len(starts) == 1:
+            return [checked(start) for start in starts]
+        return list(self.map(checked, starts))

@@ -17,8 +17,9 @@ import numpy as np
 
 from ..progress import Progress
 from . import blas
+from .slabs import Slabs
 
-_VALUES_PER_PRODUCT = 1 << 22  # between two looks at whether to cancel
+_VALUES_PER_PRODUCT = 1 << 19  # for one thread, between two looks at whether to cancel
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,9 @@ class Tucker:
     core: np.ndarray
     factors: dict[int, np.ndarray]
 
-    def expand(self, progress: Progress | None = None) -> np.ndarray:
+    def expand(self, progress: Progress | None = None, workers: int = 1) -> np.ndarray:
         """The full array, newly allocated."""
-        return _multiply(self.core, self.factors, progress or Progress()) if self.factors else self.core.copy()
+        return _multiply(self.core, self.factors, progress or Progress(), workers) if self.factors else self.core.copy()
 
 
 def decompose(
@@ -39,6 +40,7 @@ def decompose(
     start: Tucker | None = None,
     sweeps: int = 1,
     progress: Progress | None = None,
+    workers: int = 1,
 ) -> Tucker:
     """`sweeps` sweeps of HOOI from the factors of `start`, or without one from the truncated higher-order SVD.
 
@@ -51,7 +53,7 @@ def decompose(
     watched = progress or Progress()
 
     def run() -> Tucker:
-        partial_tucker = _tensorly_on_this_thread(watched)
+        partial_tucker = _tensorly_on_this_thread(watched, workers)
         first: Any = "svd"
         if start is not None:
             first = (start.core, [start.factors[axis] for axis in axes])
@@ -75,7 +77,7 @@ def limiting_axes(shape: Sequence[int], ranks: Sequence[int]) -> list[int]:
     return [axis for axis, length in enumerate(shape) if effective[axis] < length]
 
 
-def _tensorly_on_this_thread(progress: Progress) -> Callable[..., Any]:
+def _tensorly_on_this_thread(progress: Progress, workers: int) -> Callable[..., Any]:
     # Imported here because it takes 0.2 s, which QGIS should not pay at start-up.
     import tensorly
     from tensorly.decomposition import partial_tucker
@@ -84,7 +86,7 @@ def _tensorly_on_this_thread(progress: Progress) -> Callable[..., Any]:
         tensor: np.ndarray, factors: list[np.ndarray], modes: list[int], skip: int = -1, transpose: bool = False
     ) -> np.ndarray:
         used = [index for index in range(len(modes)) if index != skip]
-        return _multiply(tensor, {modes[i]: factors[i].T if transpose else factors[i] for i in used}, progress)
+        return _multiply(tensor, {modes[i]: factors[i].T if transpose else factors[i] for i in used}, progress, workers)
 
     backend = _backend_class()()
     backend.multi_mode_dot, backend.svd, backend.norm = multi_mode_dot, _left_singular_vectors, _norm
@@ -106,28 +108,34 @@ def _backend_class() -> type:
     return type("BlasBackend", (Unlisted, NumpyBackend, TenalgBackend), {})
 
 
-def _multiply(tensor: np.ndarray, matrices: dict[int, np.ndarray], progress: Progress) -> np.ndarray:
+def _multiply(tensor: np.ndarray, matrices: dict[int, np.ndarray], progress: Progress, workers: int) -> np.ndarray:
     """Each matrix applied along its axis, in the order that keeps the intermediate arrays smallest."""
     for axis in sorted(matrices, key=lambda axis: len(matrices[axis]) / tensor.shape[axis]):
-        tensor = _mode_product(tensor, matrices[axis], axis, progress)
+        tensor = _mode_product(tensor, matrices[axis], axis, progress, workers)
     return tensor
 
 
-def _mode_product(tensor: np.ndarray, matrix: np.ndarray, axis: int, progress: Progress) -> np.ndarray:
+def _mode_product(tensor: np.ndarray, matrix: np.ndarray, axis: int, progress: Progress, workers: int) -> np.ndarray:
     """Works on views of `tensor`, where unfolding it would copy it twice."""
     before, length, after = math.prod(tensor.shape[:axis]), tensor.shape[axis], math.prod(tensor.shape[axis + 1 :])
     source = tensor.reshape(before, length, after)
     out = np.zeros((before, len(matrix), after), tensor.dtype)
     step = max(_VALUES_PER_PRODUCT // max(matrix.shape), 1)
-    if after == 1:
-        for start in range(0, before, step):
-            progress.check()
-            blas.add_product(out[start : start + step, :, 0], source[start : start + step, :, 0], matrix.T)
-    else:
-        for index, start in np.ndindex(before, math.ceil(after / step)):
-            progress.check()
-            span = slice(start * step, (start + 1) * step)
-            blas.add_product(out[index, :, span], matrix, source[index, :, span])
+
+    def by_rows(span: slice) -> None:
+        blas.add_product(out[span, :, 0], source[span, :, 0], matrix.T)
+
+    def by_pieces(span: slice) -> None:
+        for index, start in pieces[span]:
+            columns = slice(start * step, (start + 1) * step)
+            blas.add_product(out[index, :, columns], matrix, source[index, :, columns])
+
+    with Slabs(workers, progress, _VALUES_PER_PRODUCT) as slabs:
+        if after == 1:
+            slabs.each(by_rows, before, max(matrix.shape))
+        else:
+            pieces = list(np.ndindex(before, math.ceil(after / step)))
+            slabs.each(by_pieces, len(pieces), max(matrix.shape) * min(after, step))
     return out.reshape(*tensor.shape[:axis], len(matrix), *tensor.shape[axis + 1 :])
 
 

@@ -102,7 +102,7 @@ def compare(plugin, tile, side, memory_mb):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sides", type=int, nargs="+", default=[128, 256, 1000], help="in pixels")
+    parser.add_argument("--sides", type=int, nargs="+", default=[100, 200, 1000], help="in pixels")
     parser.add_argument("--memory-mb", type=int, default=1024, help="the published solver refuses what needs more")
     parser.add_argument("--zip", type=Path, default=ARCHIVE)
     arguments = parser.parse_args()

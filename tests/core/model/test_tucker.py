@@ -36,7 +36,7 @@ def test_warm_sweeps_match_stock_tensorly(monkeypatch):
     tensor = low_rank((9, 12, 10), RANKS, noise=8)
     fit = None
     for _ in range(3):
-        fit = decompose(tensor, RANKS, fit)
+        fit = decompose(tensor, RANKS, fit, workers=3)
     truth = tensorly.tucker_to_tensor(stock_tucker(tensor, list(RANKS), n_iter_max=3, tol=0))
     np.testing.assert_allclose(fit.expand(), truth, atol=1e-8)
     assert np.abs(decompose(tensor, RANKS).expand() - truth).max() > 0.1
