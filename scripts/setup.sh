@@ -7,7 +7,7 @@ cd "$(dirname "$0")/.."
 # 0.10 needs Python 3.11, and QGIS for Windows had 3.9 up to version 3.36.
 TENSORLY="tensorly==0.9.0"
 QGIS_PACKAGES="qgis python3-qgis qgis-providers python3-gdal gdal-bin python3-scipy python3-matplotlib
-    libopenblas0-pthread xvfb xauth time"
+    libopenblas0-pthread xvfb xauth fonts-dejavu-core time"
 
 case "${1-}" in
     zip) packages="" modules="" tools="" ;;

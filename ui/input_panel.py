@@ -69,6 +69,7 @@ class InputPanel(QGroupBox):
         self.extent.clear()
         self.extent.setOutputCrs(layer.crs() if layer else QgsCoordinateReferenceSystem())
         self.extent.clear()
+        self._typed.deselect()
         self.last_band.setRange(1, bands)
         self.last_band.setValue(bands)
         self.first_band.setRange(1, bands)
