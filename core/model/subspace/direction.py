@@ -108,7 +108,9 @@ def sharpened(evidence: Evidence, rough: Geometry, leeway: float, progress: Prog
             scores.append(_explained(evidence, geometry).max())
         best, leeway, step = tries[int(np.argmax(scores))], step, step / 4
     axis = replace(rough, degrees=wrapped(90.0 * round(best.degrees / 90)))
-    splits = (1, 2, 3, 4)
+    # Close to an axis, a split line is one short piece, and cannot show that it holds all through the scene.
+    slant = extent * min(np.abs(best.normal))
+    splits = (1, 2, 3, 4) if slant > 4 else (1,)
     scores = _explained(evidence, best, splits)
     is_near_axis = abs(wrapped(best.degrees - axis.degrees)) < 2 and (leeway or best == axis)
     if is_near_axis and _explained(evidence, axis).max() >= 0.95 * scores[0].max():

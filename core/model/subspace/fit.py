@@ -169,4 +169,5 @@ class _Fitter:
         surveyor = surveyor_for(self._model, geometry, self._patch, separated.filled, valid, terms, with_gain)
         sums: Sums = {}
         add_up(sums, geometry, surveyor.sums(self._patch, separated, valid))
-        return fit_stripes(sums, surveyor, self._model.stripes, self._scene.progress)
+        stripes, mean = fit_stripes(sums, surveyor, self._model.stripes, self._scene.progress)
+        return self._model.believable(stripes, self._patch, self._masks), mean

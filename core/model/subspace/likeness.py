@@ -130,7 +130,7 @@ def _first_classes(vectors: np.ndarray, rank: int, count: int) -> np.ndarray:
 
 def _fit_classes(vectors: np.ndarray, share: np.ndarray) -> _Classes:
     axes, signals, means, biases = [], [], [], []
-    for weights in share[share.sum(1) > 4]:
+    for weights in share[(share > 0.02).sum(1) > 4]:
         members = np.flatnonzero(weights > 0.02)
         own, weights = vectors[:-1, members], weights[members]
         mean = (own * weights).sum(1, float) / weights.sum(dtype=float)

@@ -71,6 +71,20 @@ class Model:
             np.copyto(whitened, 0, where=masks.missing)
         return whitened
 
+    def believable(self, stripes: Stripes | None, patch: Patch, masks: Masks) -> Stripes | None:
+        """The stripes, unless taking them off raises the gradient term. With few bands that is the last word."""
+        if stripes is None or not self.spectrum.is_crowded:
+            return stripes
+        axis = stripes.geometry.step_axis + 1
+
+        def roughness(trial: Stripes | None) -> float:
+            whitened = replace(self, stripes=trial).destriped(patch, masks)
+            if masks.missing is not None:
+                whitened[masks.missing] = np.nan
+            return float(np.nansum(np.sqrt(np.sqrt(np.square(np.diff(whitened, axis=axis)) + 1)), dtype=float))
+
+        return stripes if roughness(stripes) <= roughness(None) else None
+
     def separated(self, patch: Patch, masks: Masks) -> Separated:
         whitened = self.destriped(patch, masks)
         if masks.missing is None and self.impulses is None:

@@ -59,11 +59,13 @@ def bars(measured: Measured, lines: np.ndarray) -> np.ndarray | None:
     steps = measured.band_steps() * np.sqrt(measured.weight)
     unit = 1 / np.sqrt(measured.weight)
     # What the other bands cannot predict of each step: a road moves them all, a bad detector does not.
-    ordinary = _ordinary_covariance(steps)
-    precision = np.linalg.inv(ordinary)
+    noise = np.median(measured.weight) / np.median(measured.pixels) * np.eye(bands)
+    precision = np.linalg.inv(_ordinary_covariance(steps) + noise / 4)
     scores = matmul(precision, steps)
     surprise = scores / np.sqrt(np.diag(precision))[:, None]
     alone = np.square(surprise) > 0.6 * (scores * steps).sum(0) - bands
+    # A bad detector leaves the ground as calm as it is elsewhere. A border that covers part of a line does not.
+    alone &= measured.weight > 0.5 * np.median(measured.weight)
     table = np.zeros_like(measured.means)
     for band in range(bands):
         size = scores[band] / precision[band, band] * unit
@@ -80,12 +82,12 @@ def bars(measured: Measured, lines: np.ndarray) -> np.ndarray | None:
 
 def without_borders(measured: Measured) -> Measured:
     """Takes the weight off a few edges that step far beyond all others: roads and borders that run with the lines."""
-    steps = measured.steps * np.sqrt(measured.weight)
-    if steps.shape[1] < 4 * len(steps):
-        steps = steps[: max(steps.shape[1] // 4, 1)]
-    noise = np.median(measured.weight) / np.median(measured.pixels) * np.eye(len(steps))
-    distance = (np.linalg.solve(_ordinary_covariance(steps) + noise, steps) * steps).sum(0)
-    is_border = distance > 36 + 6 * len(steps)
+    # The leading components only: a covariance of many from few edges would find outliers everywhere.
+    steps = measured.steps[: max(len(measured.weight) // 12, 1)]
+    noise = np.eye(len(steps)) / np.median(measured.pixels)
+    sure = steps * np.sqrt(np.minimum(measured.weight / np.median(measured.weight), 1))
+    distance = (np.linalg.solve(_ordinary_covariance(sure) + noise, sure) * sure).sum(0)
+    is_border = distance > 50 + 8 * len(steps)
     if is_border.mean() > _MOST_BORDERS:
         return measured
     return replace(measured, steps=measured.steps * ~is_border, weight=measured.weight * np.where(is_border, 1e-9, 1))

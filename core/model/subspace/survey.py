@@ -56,6 +56,8 @@ def survey(start: Start, fitted: Fitted, progress: Progress) -> Model:
                 add_up(sums, geometry, part)
         stripes, mean = fit_stripes(sums, surveyor, stripes, progress)
         model = model.with_mean(mean)
+    if model.stripes is None:
+        stripes = model.believable(stripes, start.sample.patch, fitted.masks)
     return replace(model, stripes=stripes)
 
 

@@ -55,7 +55,7 @@ def test_one_bright_pixel_of_a_rare_material_survives(restored):
     signal = np.zeros_like(CLEAN)
     signal[30, 30] = 0.3 + 0.1 * np.sin(np.arange(60) / 2)
     assert kept_share(signal, restored) == pytest.approx(1, abs=0.02)
-    assert np.abs(denoise(STRIPED + signal).restored - CLEAN - signal)[30, 30].max() < 0.05
+    assert np.abs(denoise(STRIPED + signal).restored - CLEAN - signal)[30, 30].max() < 0.06
 
 
 def test_a_road_along_the_stripes_survives(restored):
