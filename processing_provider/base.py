@@ -19,7 +19,7 @@ from qgis.PyQt.QtGui import QIcon
 from ..core.errors import Cancelled, LrtdahlError
 from ..core.progress import Feedback
 from ..core.settings import SPECS, Spec
-from .dependencies import missing_dependency
+from .dependencies import missing_dependency, preload
 from .feedback import QgisFeedback
 from .identity import ICON, tr
 from .parameters import Parameters, parameter_for, read_values
@@ -105,6 +105,7 @@ class Algorithm(QgsProcessingAlgorithm):
         try:
             if isinstance(self._job, LrtdahlError):
                 raise self._job
+            preload()
             common = {"read": self._job.source.options, "scratch_dir": QgsProcessingUtils.tempFolder()}
             return self.execute(self._job, parameters, context, feedback=QgisFeedback(feedback), **common)
         except Cancelled:
@@ -118,9 +119,12 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def report_path(self, parameters: Parameters, context: QgsProcessingContext) -> str | None:
         path: str = self.parameterAsFileOutput(parameters, "REPORT", context)
-        if path and (problem := missing_dependency("matplotlib")):
+        if not path:
+            return None
+        if problem := missing_dependency("matplotlib"):
             raise LrtdahlError(problem)
-        return path or None
+        preload("matplotlib.backends.backend_agg")
+        return path
 
     @staticmethod
     def announced(figures: dict[str, float], report: str | None, feedback: Feedback) -> Parameters:

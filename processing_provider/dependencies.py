@@ -1,13 +1,16 @@
-"""Finds out, without importing them, whether the packages that a run needs are there."""
+"""The packages that a run needs: finding out whether they are there, and importing them safely."""
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from importlib.util import find_spec
 
 from .identity import tr
 
 _NAMES = {"numpy": "NumPy", "scipy": "SciPy", "osgeo": "GDAL", "tensorly": "TensorLy", "matplotlib": "matplotlib"}
 _ALWAYS_NEEDED = ("numpy", "scipy", "osgeo", "tensorly")
+_COMPILED = ("scipy.fft", "scipy.optimize")
 
 
 def missing_dependency(*modules: str) -> str:
@@ -25,3 +28,13 @@ def missing_dependency(*modules: str) -> str:
             "(on macOS, a QGIS build that includes it), then restart QGIS."
         ).format(name=_NAMES[module], package="gdal" if module == "osgeo" else module)
     return ""
+
+
+def preload(*modules: str) -> None:
+    """Imports compiled modules, by default SciPy's, on a thread that ends with the import. Call it first in a task.
+
+    pybind11 holds on to the Python state of the thread that first loads it. QGIS's task threads drop their state
+    after each task and live on, so a later task on the same thread would abort QGIS.
+    """
+    with ThreadPoolExecutor(1, "lrtdahl-import") as pool:
+        list(pool.map(import_module, modules or _COMPILED))

@@ -12,6 +12,7 @@ from qgis.PyQt.QtCore import QCoreApplication, QObject, pyqtSignal
 from ..core.errors import Cancelled, LrtdahlError
 from ..core.progress import Progress
 from ..processing_provider.base import plain_message
+from ..processing_provider.dependencies import preload
 from ..processing_provider.feedback import QgisFeedback
 from ..processing_provider.identity import NAME
 
@@ -143,6 +144,7 @@ class _Call(QgsTask):
 
     def run(self) -> bool:
         try:
+            preload()
             self.result = self._function(Progress(QgisFeedback(self._messages)))
         except Cancelled:
             return False

@@ -4,6 +4,7 @@ import importlib
 import json
 import os
 import sys
+import threading
 import traceback
 from pathlib import Path
 
@@ -17,6 +18,11 @@ from qgis.utils import iface
 FOLDER = Path(os.environ["LRTDAHL_TEST_FOLDER"])
 SCENE = str(FOLDER / "fields.tif")
 seen = {}
+
+
+def note_compiled_import(event, arguments):
+    if event == "import" and arguments[0] in ("scipy.fft._pocketfft", "matplotlib.ft2font"):
+        seen.setdefault("importing threads", []).append(threading.current_thread().name)
 
 
 def layer_names():
@@ -45,12 +51,15 @@ def open_dialog():
 
 
 def use_dialog():
+    sys.addaudithook(note_compiled_import)
     only_the_scene()
     dialog = open_dialog()
     dialog.preview.button.click()
     yield from idle()
     seen["preview"] = dialog.preview.band.text()
     dialog.form.output.extras["STRIPES"].click()
+    # matplotlib then loads in a later task than SciPy did.
+    dialog.form.output.extras["REPORT"].click()
     dialog.footer.run.click()
     yield from idle()
     seen["dialog layers"] = layer_names()

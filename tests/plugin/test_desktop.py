@@ -45,6 +45,10 @@ def test_it_starts_light_and_takes_tensorly_from_the_zip(seen, folder):
     assert Path(seen["tensorly"]).is_relative_to(folder / "profiles")
 
 
+def test_compiled_modules_never_load_on_a_thread_that_qgis_reuses(seen):
+    assert {name.partition("_")[0] for name in seen["importing threads"]} <= {"lrtdahl-import", "MainThread"}
+
+
 def test_the_dialog_opens_from_the_menu_and_gives_layers(seen):
     assert (seen["menu"], seen["toolbar"]) == ("Denoise and destripe…", True)
     assert seen["preview"] == "Band 5, 440 nm"
