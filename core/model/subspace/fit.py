@@ -22,7 +22,9 @@ from .stripe_sums import Sums, add_up, surveyor_for
 from .stripes import Stripes
 from .stuck import dead_lines
 
-_USUAL_ROUNDS = 6
+_USUAL_ROUNDS = 8
+_SWAMPED = 0.6
+_SETTLED = 0.1
 _STRETCH = 10  # pixels of a line over which drift and gain change little
 
 
@@ -61,10 +63,12 @@ class _Fitter:
         limit, image = self._settings.max_iterations or _USUAL_ROUNDS, self._image(separated)
         for index in range(limit):
             progress.advance(0.4 + 0.6 * index / limit)
-            separated = self._improve(separated, is_first=not index)
+            separated = self._improve(separated, index)
             last, image = image, self._image(separated)
             changes.append(float(np.square(image - last).sum() / max(np.square(last).sum(), 1e-30)))
             if changes[-1] <= self._settings.tolerance or self._is_linear(separated):
+                break
+            if index and not self._settings.max_iterations and self._is_within_noise(image - last):
                 break
         return Fitted(self._model, self._geometry, self._masks, separated, self._is_linear(separated), tuple(changes))
 
@@ -87,7 +91,7 @@ class _Fitter:
     def _choose_among(self, candidates: list[Geometry], spares: list[Geometry]) -> Separated:
         """Straight things in the scene can outshine its stripes, so each direction is put to the real test."""
         separated = self._model.separated(self._patch, self._masks)
-        if len(candidates) == 1 and candidates[0].degrees % 90 == 0:
+        if len(candidates) == 1 and not candidates[0].is_oblique:
             return separated
         for group in (candidates, spares):
             # Split lines are short, and short lines are easier to mistake.
@@ -101,7 +105,7 @@ class _Fitter:
                 self._refit_spectrum(separated)
                 return self._model.separated(self._patch, self._masks)
         # Faint stripes that only whole lines will show are likelier along an axis.
-        self._geometry = next((way for way in candidates + spares if way.degrees % 90 == 0), self._geometry)
+        self._geometry = next((way for way in candidates + spares if not way.is_oblique), self._geometry)
         return separated
 
     def _power(self, stripes: Stripes | None) -> float:
@@ -110,12 +114,15 @@ class _Fitter:
         spectrum = self._model.spectrum
         return float(np.log1p(np.square(stripes.strength(spectrum) / spectrum.noise)).sum())
 
-    def _improve(self, separated: Separated, is_first: bool) -> Separated:
+    def _improve(self, separated: Separated, index: int) -> Separated:
         stripes = None
         if self._geometry is not None:
-            stripes, mean = self._stripes(self._geometry, separated, with_gain=True)
+            # Gain is costly to look for, and shows by the second round if it is there.
+            known = self._model.stripes
+            with_gain = index < 2 or (known is not None and known.gain is not None)
+            stripes, mean = self._stripes(self._geometry, separated, with_gain)
         self._scene.progress.check()
-        if not is_first or stripes is None or separated.unknown is not None:
+        if index or stripes is None or separated.unknown is not None:
             # Where there are no stripes, line means are the scene's and belong in the basis.
             self._refit_spectrum(separated, by_line=stripes is not None)
         if stripes is not None:
@@ -142,7 +149,7 @@ class _Fitter:
             labels = geometry.index(patch.rows, patch.columns) * (stretch.max() + 1) + stretch
             stretches = Groups(np.unique(labels, return_inverse=True)[1].reshape(labels.shape))
             local = fit_spectrum(last, filled, unknown, stretches, keep_slopes=False)
-            if local.rank < 0.6 * spectrum.rank:
+            if local.rank < _SWAMPED * spectrum.rank:
                 spectrum = local
         rescaled = separated.filled
         if spectrum.is_crowded:
@@ -155,6 +162,12 @@ class _Fitter:
             return False
         outside = len(separated.filled) * np.count_nonzero(~valid)
         return unknown is None or np.count_nonzero(unknown) - outside < 5e-5 * (unknown.size - outside)
+
+    def _is_within_noise(self, change: np.ndarray) -> bool:
+        """Whether a change is small beside the noise that stays in the coefficient images anyway."""
+        spectrum = self._model.spectrum
+        whitened = change * (self._start.model.spectrum.noise / spectrum.noise)[:, None]
+        return bool(np.square(whitened).sum(0).mean() < _SETTLED * spectrum.rank)
 
     def _image(self, separated: Separated) -> np.ndarray:
         """Some pixels of the low-rank image, on a scale that does not change from round to round."""

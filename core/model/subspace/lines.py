@@ -28,6 +28,10 @@ class Geometry:
         return round(math.sin(angle), 12), round(math.cos(angle), 12)
 
     @property
+    def is_oblique(self) -> bool:
+        return self.degrees % 90 != 0
+
+    @property
     def step_axis(self) -> int:
         """The image axis that crosses the lines most squarely."""
         down, right = self.normal

@@ -10,6 +10,7 @@ from .impulses import Impulses, Search, Separated
 from .lines import Geometry
 from .sample import Patch
 from .spectrum import Spectrum
+from .strays import stray_stripes
 from .stripes import Stripes
 from .stuck import StuckValues, dead_lines
 
@@ -64,12 +65,39 @@ class Model:
 
     def destriped(self, patch: Patch, masks: Masks) -> np.ndarray:
         """The whitened values less the stripes, and 0 where missing."""
+        whitened = self._less_mapped_stripes(patch, masks)
+        if self.stripes is not None and self.stripes.geometry.is_oblique:
+            pixels, further = self._strays(self.stripes, whitened, patch, masks)
+            whitened.reshape(len(whitened), -1)[:, pixels] -= further
+        return whitened
+
+    def stripe_layer(self, patch: Patch, masks: Masks) -> np.ndarray:
+        """The stripes in the input's units."""
+        if self.stripes is None:
+            return np.zeros_like(patch.values)
+        layer = self.stripes.layer(patch)
+        if self.stripes.geometry.is_oblique:
+            pixels, further = self._strays(self.stripes, self._less_mapped_stripes(patch, masks), patch, masks)
+            layer.reshape(len(layer), -1)[:, pixels] += further * self.spectrum.noise[:, None]
+        if masks.saturated is not None:
+            np.copyto(layer, 0, where=masks.saturated)
+        return layer
+
+    def _less_mapped_stripes(self, patch: Patch, masks: Masks) -> np.ndarray:
         whitened = self.spectrum.whiten(patch.values)
         if self.stripes is not None:
             self.stripes.take_from(whitened, patch, self.spectrum)
         if masks.missing is not None:
             np.copyto(whitened, 0, where=masks.missing)
         return whitened
+
+    def _strays(
+        self, stripes: Stripes, whitened: np.ndarray, patch: Patch, masks: Masks
+    ) -> tuple[np.ndarray, np.ndarray]:
+        labels = stripes.geometry.index(patch.rows, patch.columns)
+        first = max(labels.min() - 1, 0)
+        table = (stripes.series[0][:, first : labels.max() + 2] / self.spectrum.noise[:, None]).astype(np.float32)
+        return stray_stripes(self.spectrum, self.prior, table, labels - first, whitened, masks.missing)
 
     def believable(self, stripes: Stripes | None, patch: Patch, masks: Masks) -> Stripes | None:
         """The stripes, unless taking them off raises the gradient term. With few bands that is the last word."""

@@ -75,10 +75,8 @@ class Restorer:
         patch = scene.select(everything)
         values, masks = patch.values, model.masks(patch)
         stripes: np.ndarray | float = 0.0
-        if model.stripes is not None and (settings.destripe_only or wanted != {Part.RESTORED}):
-            stripes = model.stripes.layer(patch)
-            if masks.saturated is not None:
-                np.copyto(stripes, 0, where=masks.saturated)
+        if settings.destripe_only or wanted != {Part.RESTORED}:
+            stripes = model.stripe_layer(patch, masks)
         faults = None
         if settings.destripe_only or wanted == {Part.STRIPES}:
             restored = values - stripes

@@ -23,7 +23,7 @@ _SOLVER_SHARE = 0.55
 _ARRAYS_A_BLOCK = 7
 _BYTES_A_PIXEL = 600
 # Larger blocks fall out of the processor's cache and are slower for it.
-_MOST_VALUES = 8_000_000
+_MOST_VALUES = 4_000_000
 _LONGEST_SIDE = 384
 
 

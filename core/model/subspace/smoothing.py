@@ -19,7 +19,7 @@ from .local import box_sum, spread_into
 from .spectrum import Spectrum
 
 # How far a pixel's influence reaches, so the margin that keeps blocks from showing seams.
-REACH = 8
+REACH = 4
 _USUAL_STRENGTH = 0.07
 _USUAL_SPECTRAL_STRENGTH = 0.02
 _LIKENESS_SHARE = 0.85
@@ -42,7 +42,7 @@ class Smoother:
         """`certainty` is the share of each coefficient that was measured, and `inside` the pixels of the scene."""
         noise = self.noise[:, None, None]
         if certainty is not None:
-            coefficients = spread_into(coefficients, certainty.any(0), REACH - 2)
+            coefficients = spread_into(coefficients, certainty.any(0), 2 * REACH)
         start = target = coefficients
         if self.likeness is not None:
             start = self.likeness.denoised(coefficients / noise)

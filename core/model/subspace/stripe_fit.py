@@ -12,7 +12,7 @@ from .stripe_profile import Measured, Strength, fit_strength, most_probable
 from .stripe_shapes import bars, periodic, sound_level, without_borders
 from .stripe_sums import Sums, Surveyor, edge_ends
 from .stripes import Stripes
-from .trend import REST_OF_ERRORS, TREND_OF_ERRORS, Trend
+from .trend import QUICK, SLOW, Trend
 
 _TINY = 1e-20
 # Drift and gain must stand this far above the noise, since a scene's own misfit imitates both.
@@ -106,12 +106,8 @@ class _Survey:
     def _errors(self, values: np.ndarray, weight: np.ndarray) -> np.ndarray:
         """The error of steps of weight 1, in their trend and in the rest, from values that no stripe has a share in."""
         slow = self._trend.of(values, weight)
-        return np.stack(
-            [
-                _covariance(slow, weight, TREND_OF_ERRORS) / TREND_OF_ERRORS,
-                _covariance(values - slow, weight, REST_OF_ERRORS) / REST_OF_ERRORS,
-            ]
-        )
+        parts = ((slow, SLOW.of_errors), (values - slow, QUICK.of_errors))
+        return np.stack([_covariance(part, weight, power) / power for part, power in parts])
 
     def _error(self, contrast: np.ndarray) -> np.ndarray:
         return self._errors(*_slope(self._steps, self._weight, contrast))

@@ -129,7 +129,7 @@ def dead_lines(patch: Patch, geometry: Geometry) -> np.ndarray | None:
         return None
     mask = np.zeros(patch.values.shape, bool)
     mask[suspects] = lines.spread(dead) & valid
-    if geometry.degrees % 90:
+    if geometry.is_oblique:
         # The map from pixel to line is a fit, and puts the odd pixel on the next line.
         for shift in (-1, 1):
             mask[suspects] |= values == lines.spread(np.roll(np.where(dead, level, np.nan), shift, 1))
@@ -138,7 +138,7 @@ def dead_lines(patch: Patch, geometry: Geometry) -> np.ndarray | None:
 
 def _bands_with_flat_runs(values: np.ndarray, geometry: Geometry) -> np.ndarray:
     """A quick look at every few pixels along the lines, which spares most bands the full search."""
-    if geometry.degrees % 90:
+    if geometry.is_oblique:
         return np.arange(len(values))
     along = values if geometry.step_axis == 1 else values.transpose(0, 2, 1)
     picked = along[:, :: min(max(along.shape[1] // _SHORTEST_DEAD_LINE, 1), 7)]

@@ -27,7 +27,9 @@ def passes_needed(start: Start, fitted: Fitted) -> int:
         return int(model.spectrum.is_crowded)
     faults = fitted.masks.faults(fitted.separated.unknown)
     share = 0 if faults is None else np.count_nonzero(faults) / faults.size
-    return 3 if share > 0.02 else 2 if share > 0.001 or model.stripes.gain is not None else 1
+    if share > 0.02 or fitted.geometry.split > 1:
+        return 3
+    return 2 if share > 0.001 or model.stripes.gain is not None else 1
 
 
 def survey(start: Start, fitted: Fitted, progress: Progress) -> Model:

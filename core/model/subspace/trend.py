@@ -19,10 +19,18 @@ def _response() -> np.ndarray:
     return 2 * once - ndimage.gaussian_filter1d(once, _WIDTH)
 
 
-# The power of the trend of independent steps, of the steps of independent stripes, and of the rest of the former.
-TREND_OF_ERRORS = float(np.square(_response()).sum())
-TREND_OF_STRIPES = float(np.square(np.diff(_response())).sum())
-REST_OF_ERRORS = float(np.square(np.eye(1, 101, 50)[0] - _response()).sum())
+@dataclass(frozen=True)
+class Band:
+    """The power that one of the two parts has."""
+
+    of_errors: float  # from independent errors in the steps, of variance 1
+    of_stripes: float  # from independent stripes of variance 1
+
+
+SLOW, QUICK = (
+    Band(float(np.square(response).sum()), float(np.square(np.diff(response)).sum()))
+    for response in (_response(), np.eye(1, 101, 50)[0] - _response())
+)
 
 
 @dataclass(frozen=True)
