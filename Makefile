@@ -23,7 +23,7 @@ demo bench: zip
 	@$(SETUP) test
 	$(RUN) tests/benchmarks/$@.py $(ARGS)
 
-quality: zip
+quality:
 	@$(SETUP) test
 	$(RUN) tests/benchmarks/quality_table.py $(ARGS)
 

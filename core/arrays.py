@@ -65,5 +65,5 @@ def _as_cube(cube: Any) -> ArrayCube:
     if values.ndim not in (2, 3) or not values.size:
         raise InputError(f"The cube must be rows x columns x bands, each at least 1, not of shape {values.shape}.")
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(np.result_type(values.dtype, np.float32)).filled(np.nan)
+        values = np.ma.filled(values.astype(np.result_type(values.dtype, np.float32)), np.nan)
     return ArrayCube(np.moveaxis(np.atleast_3d(values), 2, 0))

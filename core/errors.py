@@ -18,7 +18,14 @@ class OutputError(LrtdahlError):
 
 
 class SolverError(LrtdahlError):
-    """The solver diverged, or needs more memory than it may use."""
+    """The solver cannot finish, for instance within the memory it may use."""
+
+
+class Diverged(SolverError):
+    """The numbers left the range in which they mean anything."""
+
+    def __init__(self) -> None:
+        super().__init__("The solver diverged, so nothing was written. Check the scene for undeclared no-data values.")
 
 
 class Cancelled(LrtdahlError):

@@ -12,7 +12,7 @@ from .progress import Feedback, Progress
 from .quality import Quality, assess
 from .raster.opening import open_scene
 from .raster.options import ReadOptions
-from .raster.reader import RasterCube, load, reads_directly
+from .raster.reader import RasterCube, decoding_effort, load
 from .raster.scene import Scene
 from .report import Pictures, exponent_page, quality_page, restoration_page
 from .results import Block, Findings, Part
@@ -160,7 +160,7 @@ class _Run(ExitStack):
         cubes, done = [], 0.0
         memory_mb, workers = self._settings.memory_mb / len(scenes), self._settings.workers
         for scene, options in zip(scenes, self._options):
-            start, done = done, done + (0.01 if reads_directly(scene) else share / len(scenes))
+            start, done = done, done + max(decoding_effort(scene) * share / len(scenes), 0.01)
             progress = self._progress.part(start, done)
             cubes.append(load(scene, options, self, memory_mb, workers, self._scratch_dir, progress))
         return cubes, self._progress.part(done, 1)

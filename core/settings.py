@@ -43,8 +43,9 @@ class Spec:
             if value in (True, False):
                 return bool(value)
         elif isinstance(value, numbers.Real) and math.isfinite(value):
-            if self.low <= float(value) <= self.high and (self.kind is float or value == int(float(value))):
-                return self.kind(value)
+            number = float(value)
+            if self.low <= number <= self.high and (self.kind is float or number.is_integer()):
+                return self.kind(number if self.kind is float else int(number))
         raise SettingError(f"{name.upper()} must be {self._allowed()}, not {value!r}.")
 
     def _allowed(self) -> str:

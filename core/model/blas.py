@@ -8,10 +8,11 @@ from __future__ import annotations
 
 import ctypes
 import threading
+import timeit
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 from scipy.linalg import cython_blas
@@ -94,6 +95,18 @@ def gram(rows: np.ndarray) -> np.ndarray:
         stretch = rows[:, start : start + 2048]
         total += matmul(stretch, stretch.T)
     return total
+
+
+@cache
+def is_slow() -> bool:
+    """Whether SciPy's BLAS is a plain one. A tuned one multiplies several times faster than NumPy's own loop."""
+    square = np.ones((192, 192), np.float32)
+
+    def best_time(product: Callable[[], object]) -> float:
+        return min(timeit.repeat(product, number=1, repeat=5))
+
+    with limited_threads(1):
+        return best_time(lambda: matmul(square, square)) > 0.5 * best_time(lambda: np.einsum("ij,jk", square, square))
 
 
 @cache

@@ -17,6 +17,7 @@ from .gaps import Gaps, blank
 from .opening import open_scene
 from .options import EdgeFill, ReadOptions
 from .pixels import Box, box_shape
+from .raw import RawPixels
 from .scene import Scene
 from .staging import Shifted, Store, stage
 
@@ -110,6 +111,13 @@ def reads_directly(scene: Scene) -> bool:
     """Whether windows come straight from the file, so that `load` takes no time."""
     layout = scene.pixels.layout
     return layout.direct and _NARROW * scene.shape[2] >= layout.shape[2]
+
+
+def decoding_effort(scene: Scene) -> float:
+    """The time that `load` takes, as a share of the time for a compressed file."""
+    if reads_directly(scene):
+        return 0.0
+    return 0.3 if isinstance(scene.pixels, RawPixels) and scene.pixels.layout.parallel else 1.0
 
 
 def load(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ...progress import Progress
-from ..blas import gram, matmul, mix
+from ..blas import gram, mix
 from .lines import Geometry, Groups
 from .local import box_mean
 
@@ -102,11 +102,11 @@ def sharpened(evidence: Evidence, rough: Geometry, leeway: float, progress: Prog
     for _ in range(3 if leeway else 0):
         reach = int(np.ceil(leeway / step))
         tries = [replace(best, degrees=wrapped(best.degrees + step * index)) for index in range(-reach, reach + 1)]
-        scores = []
+        fits = []
         for geometry in tries:
             progress.check()
-            scores.append(_explained(evidence, geometry).max())
-        best, leeway, step = tries[int(np.argmax(scores))], step, step / 4
+            fits.append(_explained(evidence, geometry).max())
+        best, leeway, step = tries[int(np.argmax(fits))], step, step / 4
     axis = replace(rough, degrees=wrapped(90.0 * round(best.degrees / 90)))
     # Close to an axis, a split line is one short piece, and cannot show that it holds all through the scene.
     slant = extent * min(np.abs(best.normal))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .local import box_median
+from .local import as_slice, box_median
 from .prediction import Predictor, novelty
 from .spectrum import Spectrum
 
@@ -51,7 +51,7 @@ class Search:
     def _refit(self, pixels: np.ndarray) -> None:
         for chunk in self._chunks(pixels):
             misfit = self.predictor.misfit(_columns(self._values, chunk), _columns(self._unknown, chunk))
-            self._misfit[:, _run(chunk)] = misfit
+            self._misfit[:, as_slice(chunk)] = misfit
 
     def surprise(self, pixels: np.ndarray) -> np.ndarray:
         slack = self.predictor.slack
@@ -115,7 +115,7 @@ class Search:
         self._spare_features(struck, pixels, impulses.rate)
         struck |= _columns(self.missing, pixels)
         changed = (struck != before).any(0)
-        self._unknown[:, _run(pixels)] = struck
+        self._unknown[:, as_slice(pixels)] = struck
         return pixels[changed]
 
     def _spare_features(self, struck: np.ndarray, pixels: np.ndarray, rate: np.ndarray) -> None:
@@ -163,11 +163,6 @@ class Search:
         return Separated(self.whitened, self._unknown.reshape(self.whitened.shape))
 
 
-def _run(pixels: np.ndarray) -> np.ndarray | slice:
-    """Consecutive pixels as a slice, which spares a copy."""
-    return slice(pixels[0], pixels[-1] + 1) if pixels[-1] - pixels[0] + 1 == len(pixels) else pixels
-
-
 def _columns(table: np.ndarray, pixels: np.ndarray) -> np.ndarray:
-    run = _run(pixels)
+    run = as_slice(pixels)
     return table[:, run] if isinstance(run, slice) else np.take(table, run, 1)

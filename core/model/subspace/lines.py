@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -86,7 +87,7 @@ class Groups:
         order = np.argsort(self._compact.ravel(), kind="stable")
         return order, np.searchsorted(self._compact.ravel()[order], np.arange(len(self.ids)))
 
-    def reduce(self, operation: np.ufunc, images: np.ndarray, dtype: type | None = None) -> np.ndarray:
+    def reduce(self, operation: Any, images: np.ndarray, dtype: type | None = None) -> np.ndarray:
         """Images x groups, from images x height x width."""
         if not images.size:
             return np.zeros((len(images), len(self.ids)), dtype or images.dtype)
@@ -138,7 +139,7 @@ def _runs(labels: np.ndarray, axis: int) -> np.ndarray | None:
     return starts if len(starts) <= max(labels.shape[axis] // 4, 1) else None
 
 
-def _reduced(operation: np.ufunc, images: np.ndarray, axis: int, dtype: type | None) -> np.ndarray:
+def _reduced(operation: Any, images: np.ndarray, axis: int, dtype: type | None) -> np.ndarray:
     if operation is np.add and axis == 2 and images.dtype == np.float32:
         # Several times faster than `sum` over short rows.
         return np.einsum("kij->ki", images)

@@ -51,3 +51,9 @@ def box_median(images: np.ndarray) -> np.ndarray:
         _middle(middle[..., :-2], middle[..., 1:-1], middle[..., 2:]),
         np.minimum(np.minimum(high[..., :-2], high[..., 1:-1]), high[..., 2:]),
     )
+
+
+def as_slice(rising: np.ndarray) -> np.ndarray | slice:
+    """Evenly spaced indices as a slice, which spares a copy. Others stay as they are."""
+    steps = np.diff(rising)
+    return slice(rising[0], rising[-1] + 1, steps[0]) if steps.size and (steps == steps[0]).all() else rising

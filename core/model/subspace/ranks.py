@@ -53,7 +53,7 @@ def spatial_ranks(rows: int, columns: int, settings: Settings) -> tuple[int, int
 
 
 def with_spatial_ranks(restorer: Restorer, progress: Progress) -> Restorer:
-    """Spatial factors span the scene, so its coefficient images are gathered first. They are far smaller than the cube."""
+    """Spatial factors span the scene, so its coefficient images are gathered first."""
     scene = restorer.scene
     shape = (restorer.image.rank, scene.rows, scene.columns)
     need = 4 * 4 * np.prod(shape, dtype=float) + 3 * 8 * max(shape) ** 2

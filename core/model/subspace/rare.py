@@ -69,6 +69,13 @@ class Rarity:
 def _move(
     restored: np.ndarray, residual: np.ndarray, scale: np.ndarray, hits: np.ndarray, depth: int, side: int
 ) -> None:
+    if np.count_nonzero(hits) > hits.size // 30:
+        for axis, repeats in enumerate((depth, side, side)):
+            hits = np.repeat(hits, repeats, axis)
+        moved = residual * hits[tuple(map(slice, residual.shape))]
+        residual -= moved
+        restored += moved * scale.astype(restored.dtype)[:, None, None]
+        return
     corners = np.unravel_index(np.flatnonzero(hits), hits.shape)
     for offsets in np.ndindex(depth, side, side):
         place = tuple(

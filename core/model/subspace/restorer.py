@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...blocks import Window, with_margin
-from ...errors import SolverError
+from ...errors import Diverged
 from ...results import Block, Part
 from ..blas import add_product, mix
 from .impulses import Separated
@@ -105,9 +105,7 @@ class Restorer:
         else:
             coefficients = np.ascontiguousarray(self.coefficients[(..., *outer)])
         if not np.isfinite(coefficients.sum(dtype=float)):
-            raise SolverError(
-                "The solver diverged, so nothing was written. Check the scene for undeclared no-data values."
-            )
+            raise Diverged
         # One product gives the input's units: the mean is one more component, of constant 1.
         to_units = np.column_stack([image.basis * image.noise[:, None], image.mean])
         restored = mix(to_units, np.concatenate([coefficients, np.ones((1, *values.shape[1:]), values.dtype)]))

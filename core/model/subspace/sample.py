@@ -14,7 +14,9 @@ from ...progress import Progress
 
 _SAMPLE_VALUES = 6_500_000
 _FEWEST_PIXELS, _MOST_PIXELS = 24_000, 200_000
-_WINDOWS_A_SIDE = 4
+_WINDOWS_A_SIDE = 6
+_SHORTEST_SIDE = 32
+_GOLDEN = 0.6180339887  # its multiples spread evenly and never repeat
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ def draw_sample(cube: Cube, progress: Progress) -> Sample:
     wanted = min(max(_SAMPLE_VALUES // bands, _FEWEST_PIXELS), _MOST_PIXELS)
     if rows * columns <= 1.5 * wanted:
         return Sample(read_patch(cube, (slice(0, rows), slice(0, columns))), 1, is_whole=True)
-    side = math.isqrt(wanted) // _WINDOWS_A_SIDE
+    side = max(math.isqrt(wanted) // _WINDOWS_A_SIDE, _SHORTEST_SIDE)
     height, width = min(side, rows), min(side, columns)
     patches = _windows_with_data(cube, height, width, wanted, progress)
     if not patches:
@@ -73,7 +75,7 @@ def _windows_with_data(cube: Cube, height: int, width: int, wanted: int, progres
         places = [(top, left) for top in _starts(rows, height, down) for left in _starts(columns, width, across)]
         found, pixels = [], 0
         # In scattered order, so that stopping early still covers the scene.
-        for index in np.argsort(np.arange(len(places)) * 0.6180339887 % 1):
+        for index in np.argsort(np.arange(len(places)) * _GOLDEN % 1):
             progress.check()
             top, left = places[index]
             patch = read_patch(cube, (slice(top, top + height), slice(left, left + width)))
@@ -91,4 +93,6 @@ def _windows_with_data(cube: Cube, height: int, width: int, wanted: int, progres
 def _starts(size: int, side: int, count: int) -> list[int]:
     if count * side >= size:
         return [min(index * side, size - side) for index in range(count)]
-    return [int((index + 0.5) * size / count - side / 2) for index in range(count)]
+    # Unevenly spaced, or a scene with a pattern of its own could show every window the same ground.
+    slack = size / count - side
+    return [int(index * size / count + slack * ((0.3 + index**2 * _GOLDEN) % 1)) for index in range(count)]

@@ -50,7 +50,7 @@ class Smoother:
             target = coefficients + np.float32(self.likeness_share) * (start - coefficients)
         result = target
         if any(self.strengths):
-            trust = np.float32(1) if certainty is None else certainty + np.float32(1e-3)
+            trust = np.ones(1, np.float32) if certainty is None else certainty + np.float32(1e-3)
             result = self._descend(target, trust, self._stiffness(start, inside))
         return _guarded(coefficients, mix(self.spectral, result), self.noise, certainty)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...blocks import GRID, windows
 from ...cube import Cube
-from ...errors import SolverError
+from ...errors import Diverged
 from ...progress import Progress
 from ...results import Block, Choices, Emit, Findings, Part
 from ...settings import HIGHEST_P, Settings
@@ -22,7 +22,7 @@ from .start import FEWEST_VALUES, Start, first_look
 from .survey import passes_needed, survey
 
 # The time that the sample and a pass for stripes take, in values restored.
-_SAMPLE_COST = 60e6
+_SAMPLE_COST = 80e6
 _SURVEY_COST = 0.3
 
 
@@ -65,9 +65,7 @@ def _plan(cube: Cube, settings: Settings, progress: Progress, restoring: bool) -
             start = first_look(cube, settings, fitting)
             return None if start is None else _fit(start, progress, sampled, restoring)
     except np.linalg.LinAlgError as error:
-        raise SolverError(
-            "The solver diverged, so nothing was written. Check the scene for undeclared no-data values."
-        ) from error
+        raise Diverged from error
 
 
 def _fit(start: Start, progress: Progress, sampled: float, restoring: bool) -> _Plan:
@@ -109,8 +107,8 @@ def _fit(start: Start, progress: Progress, sampled: float, restoring: bool) -> _
 
 def _nothing_found(cube: Cube, settings: Settings) -> Findings:
     bands, rows, columns = cube.shape
-    exponents = (p or HIGHEST_P for p in (settings.p_height, settings.p_width, settings.p_spectral))
-    choices = Choices(rows, columns, bands, 0, 0, 0, *exponents, 0.0, False, 0.0, 0.0)
+    height, width, spectral = (p or HIGHEST_P for p in (settings.p_height, settings.p_width, settings.p_spectral))
+    choices = Choices(rows, columns, bands, 0, 0, 0, height, width, spectral, 0.0, False, 0.0, 0.0)
     return Findings(choices, np.zeros(bands), np.zeros(bands), ())
 
 

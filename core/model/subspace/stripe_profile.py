@@ -101,7 +101,7 @@ class Likelihood:
         self.trust = np.ones(len(self.edges))
 
     def scores(self, strength: Strength) -> tuple[np.ndarray, np.ndarray]:
-        """The steps times their inverse covariance, and that inverse's diagonal. Also updates the trust in each edge."""
+        """The steps times their inverse covariance, and that inverse's diagonal. Also updates each edge's trust."""
         inverse = strength.inverse(self.noise)
         seen = inverse.times(self.scene) / 2
         values, vectors = np.linalg.eigh(matmul(self.scene.T, seen))

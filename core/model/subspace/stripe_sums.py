@@ -7,6 +7,7 @@ scene, and the steps from line to line do that best where the ground is calm.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ...blocks import Window
 from ..blas import gram, matmul, mix
 from .impulses import Separated
 from .lines import Geometry, Groups, Stretches
-from .local import box_mean
+from .local import as_slice, box_mean
 from .model import Model
 from .sample import Patch
 from .spectrum import Spectrum
@@ -50,7 +51,7 @@ def add_up(total: Sums, geometry: Geometry, part: PatchSums) -> None:
         size = geometry.count * (1 if by_line else EDGES_A_LINE)
         if name not in total:
             total[name] = np.zeros((*values.shape[:-1], size), np.float32)
-        total[name][..., part.lines if by_line else part.edges] += values
+        total[name][..., as_slice(part.lines if by_line else part.edges)] += values
 
 
 @dataclass(frozen=True)
@@ -134,7 +135,7 @@ class _Steps:
 
     def __init__(self, geometry: Geometry, labels: np.ndarray, valid: np.ndarray, segment: np.ndarray) -> None:
         axis = geometry.step_axis
-        ends = [np.s_[..., :-1], np.s_[..., 1:]] if axis else [np.s_[..., :-1, :], np.s_[..., 1:, :]]
+        ends: list[Any] = [np.s_[..., :-1], np.s_[..., 1:]] if axis else [np.s_[..., :-1, :], np.s_[..., 1:, :]]
         self.first, self.second = ends if geometry.normal[axis] > 0 else ends[::-1]
         which = labels[self.second] - labels[self.first] - _shortest_edge(geometry)
         self.valid = valid[self.first] & valid[self.second] & (which >= 0) & (which < EDGES_A_LINE)

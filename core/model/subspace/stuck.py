@@ -110,7 +110,7 @@ def dead_lines(patch: Patch, geometry: Geometry) -> np.ndarray | None:
     # Impulses may have struck the dead line too, on one side of its value at most if that is the usual black or white.
     ends = [lines.reduce(operation, values) for operation in (np.fmin, np.fmax)]
     shares = [lines.sums(values == lines.spread(end)) / np.maximum(counts, 1) for end in ends]
-    level, share = np.where(shares[0] >= shares[1], *ends), np.maximum(*shares)
+    level, share = np.where(shares[0] >= shares[1], ends[0], ends[1]), np.maximum(*shares)
     flat = (share > 0.75) & (counts >= _SHORTEST_DEAD_LINE)
     dead = flat & _between_live_lines(flat, (share < 0.4) & (counts > 0), _WIDEST_DEAD_LINE * geometry.split)
     for band in np.flatnonzero(dead.any(1)):

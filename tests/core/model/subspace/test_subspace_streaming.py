@@ -24,7 +24,7 @@ def small_sample(monkeypatch):
 @pytest.mark.parametrize("degrees", [0, 90, 31.7, -0.4])
 def test_a_tiny_budget_gives_what_one_block_gives(degrees):
     noisy = grain(CLEAN) + offsets(CLEAN.shape, degrees=degrees)
-    assert scene._LONGEST_SIDE > max(CLEAN.shape)
+    assert max(CLEAN.shape) < scene._LONGEST_SIDE
     whole, pieces = denoise(noisy), denoise(noisy, Settings(memory_mb=16))
     assert whole.choices.stripe_direction == pytest.approx(degrees, abs=0.03)
     error, difference = rms(whole.restored - CLEAN), pieces.restored - whole.restored
