@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -93,7 +92,7 @@ class Bearings:
             rows, columns = np.nonzero(masks.valid & (lottery < share))
             return rows + window[0].start, columns + window[1].start, images[:, rows, columns]
 
-        stage = replace(scene.progress, end=scene.progress.start, stage="Finding the stripe direction")
+        stage = scene.progress.part(0, 0.1, "Finding the stripe direction")
         parts = list(scene.each_block(pick, stage))
         return direction.Evidence(*(np.concatenate(column, -1) for column in zip(*parts)))
 

@@ -135,6 +135,7 @@ class _Fitter:
                 search.run(model.impulses)
             self._scene.progress.check()
             impulses = fit_impulses(search, model.impulses, np.sqrt(self._settings.lambda2 / USUAL_LAMBDA2))
+            self._scene.progress.check()
             search.run(impulses)
             self._model = replace(model, impulses=impulses)
         return search.finish()
@@ -145,12 +146,14 @@ class _Fitter:
         spectrum = fit_spectrum(last, filled, unknown, None if geometry is None else geometry.lines(patch))
         if geometry is not None and bands > FEW_BANDS and spectrum.rank > bands // 6:
             # Stripes that change along their line pass for components of the scene. Short stretches hide them.
+            self._scene.progress.check()
             stretch = (patch.rows if geometry.step_axis else patch.columns) // _STRETCH
             labels = geometry.index(patch.rows, patch.columns) * (stretch.max() + 1) + stretch
             stretches = Groups(np.unique(labels, return_inverse=True)[1].reshape(labels.shape))
             local = fit_spectrum(last, filled, unknown, stretches, keep_slopes=False)
             if local.rank < _SWAMPED * spectrum.rank:
                 spectrum = local
+        self._scene.progress.check()
         rescaled = separated.filled
         if spectrum.is_crowded:
             rescaled = rescaled * (last.noise / spectrum.noise).astype(np.float32)[:, None, None]
@@ -182,5 +185,6 @@ class _Fitter:
         surveyor = surveyor_for(self._model, geometry, self._patch, separated.filled, valid, terms, with_gain)
         sums: Sums = {}
         add_up(sums, geometry, surveyor.sums(self._patch, separated, valid))
+        self._scene.progress.check()
         stripes, mean = fit_stripes(sums, surveyor, self._model.stripes, self._scene.progress)
         return self._model.believable(stripes, self._patch, self._masks), mean

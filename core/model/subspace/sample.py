@@ -45,7 +45,7 @@ class Sample:
 def draw_sample(cube: Cube, progress: Progress) -> Sample:
     """The same sample whatever the memory setting, so that the block size does not change the model."""
     bands, rows, columns = cube.shape
-    wanted = min(max(_SAMPLE_VALUES // bands, _FEWEST_PIXELS), _MOST_PIXELS)
+    wanted = min(max(_SAMPLE_VALUES // bands, _FEWEST_PIXELS), _MOST_PIXELS, 2 * _SAMPLE_VALUES // bands)
     if rows * columns <= 1.5 * wanted:
         return Sample(read_patch(cube, (slice(0, rows), slice(0, columns))), 1, is_whole=True)
     side = max(math.isqrt(wanted) // _WINDOWS_A_SIDE, _SHORTEST_SIDE)

@@ -7,14 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from ...progress import Progress
-from ..blas import gram, matmul
+from ..blas import matmul
+from .scene_error import TINY, SceneError, cosine, slope
 from .stripe_profile import Measured, Strength, fit_strength, most_probable
 from .stripe_shapes import bars, periodic, sound_level, without_borders
 from .stripe_sums import Sums, Surveyor, edge_ends
 from .stripes import Stripes
-from .trend import QUICK, SLOW, Trend
+from .trend import Trend
 
-_TINY = 1e-20
+_LONG_LINE = 200  # pixels; ground repeats itself only over more than that
 # Drift and gain must stand this far above the noise, since a scene's own misfit imitates both.
 _CAUTION = 3.0
 _LARGEST_GAIN_ERROR = 0.5
@@ -40,6 +41,7 @@ def fit_stripes(
             break
     while not terms and drift and drift[-1] is None:
         drift.pop()
+    progress.check()
     tables = [survey.offset(), *drift]
     mean = spectrum.mean + spectrum.noise * survey.mean_without(tables[0])
     if gain is None and all(table is None for table in tables):
@@ -68,8 +70,9 @@ class _Survey:
             name: values[..., self.lines if name.startswith("line") else edges] for name, values in sums.items()
         }
         self._pixels, self._weight = (self._sums[name].astype(float) for name in ("line_pixels", "edge_weight"))
-        self._steps = self._sums["edge_steps"] / np.maximum(self._weight, _TINY)
-        self._trend = Trend(self.lines[self._first], surveyor.geometry.split)
+        self._steps = self._sums["edge_steps"] / np.maximum(self._weight, TINY)
+        self._disagreement = self._sums["edge_plain_steps"] / np.maximum(self._sums["edge_pixels"], 1) - self._steps
+        self._errors = SceneError(Trend(self.lines[self._first], surveyor.geometry.split), self._weight)
         # Filled values hold no stripe, so they thin the mean. The part within the subspace is never used.
         thinning = np.clip(self._sums["line_known"] / self._pixels.sum(0), 0.5, 1)
         self._means = self._sums.pop("line_values") / np.maximum(self._pixels, 1).astype(np.float32)
@@ -84,9 +87,7 @@ class _Survey:
                 self._known_gain = known.gain[:, self.lines] * spectrum.spread[:, None]
 
     def _shape(self, order: int) -> np.ndarray:
-        """The mean of a cosine term over each segment."""
-        count = len(self._means)
-        return (np.cos(np.pi * order * (np.arange(count) + 0.5) / count) * np.sinc(order / count / 2))[:, None, None]
+        return cosine(len(self._means), order)
 
     def _across(self, table: np.ndarray) -> np.ndarray:
         return table[:, self._second] - table[:, self._first]
@@ -101,44 +102,30 @@ class _Survey:
         pixels, weight = np.maximum(pixels, 1e-3), np.maximum(weight, 1e-9)
         # What all lines have in common is the scene's.
         means = means - np.average(means, 1, pixels)[:, None]
-        return Measured(self._basis, means, pixels, self._first, self._second, steps, weight, errors, self._trend)
-
-    def _errors(self, values: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        """The error of steps of weight 1, in their trend and in the rest, from values that no stripe has a share in."""
-        slow = self._trend.of(values, weight)
-        parts = ((slow, SLOW.of_errors), (values - slow, QUICK.of_errors))
-        return np.stack([_covariance(part, weight, power) / power for part, power in parts])
-
-    def _error(self, contrast: np.ndarray) -> np.ndarray:
-        return self._errors(*_slope(self._steps, self._weight, contrast))
+        return Measured(
+            self._basis, means, pixels, self._first, self._second, steps, weight, errors, self._errors.trend
+        )
 
     @cached_property
     def _fine_error(self) -> np.ndarray:
-        """From the highest cosine terms, which drift leaves alone."""
-        count = len(self._means)
-        return np.mean([self._error(self._shape(order)) for order in range(count // 2 + 1, count)], 0)
+        return self._errors.fine(self._steps)
+
+    def _repetition(self) -> np.ndarray | float:
+        if np.median(self._pixels.sum(0)) < _LONG_LINE:
+            return 0.0
+        return self._errors.repetition(self._disagreement, self._fine_error)
 
     @cached_property
     def _fine_noise(self) -> float:
         """How much more the means outside the subspace vary than white noise would make them."""
         count = len(self._means)
-        values, weight = _slope(self._means, self._pixels, self._shape(count - 1))
+        values, weight = slope(self._means, self._pixels, self._shape(count - 1))
         return max(float(np.median((np.square(values) * weight).mean(1))), 1)
-
-    def _scene_error(self, contrast: np.ndarray) -> np.ndarray:
-        """A long contrast tells how much the scene fakes a stripe. The many fine ones tell the shape of that."""
-        errors = []
-        for fine, long in zip(self._fine_error, self._error(contrast)):
-            values, vectors = np.linalg.eigh(fine)
-            along = (vectors * matmul(long, vectors)).sum(0)
-            errors.append(matmul(vectors * np.maximum(values, along), vectors.T))
-        return np.stack(errors)
 
     def take_drift(self, order: int) -> np.ndarray | None:
         shape = self._shape(order)
-        # A scene varies more over long stretches than over short ones.
-        means, pixels = _slope(self._means, self._pixels, shape)
-        steps, weight = _slope(self._steps, self._weight, shape)
+        means, pixels = slope(self._means, self._pixels, shape)
+        steps, weight = slope(self._steps, self._weight, shape)
         measured = self._measured(
             means, pixels / (_CAUTION * self._fine_noise), steps, weight, _CAUTION * self._fine_error
         )
@@ -152,13 +139,12 @@ class _Survey:
 
     def offset(self) -> np.ndarray | None:
         weight, pixels = self._weight.sum(0), self._pixels.sum(0)
-        halves = np.where(np.cumsum(self._weight, 0) - self._weight / 2 < weight / 2, 1.0, -1.0)
         measured = self._measured(
             (self._means * self._pixels).sum(0) / pixels,
             pixels[0],
             (self._steps * self._weight).sum(0) / weight,
             weight[0],
-            self._scene_error(halves),
+            self._errors.steady(self._steps, self._fine_error) + self._repetition(),
         )
         found = []
         if self._surveyor.spectrum.is_crowded and self._surveyor.geometry.split == 1:
@@ -191,18 +177,22 @@ class _Survey:
         level = sums["line_level"] / pixels
         spread = np.maximum(sums["line_level_squared"] - level * sums["line_level"], 0) + 1e-3
         slopes = (sums["line_level_outside"] - level * sums["line_outside"]) / spread
-        weight = np.maximum(np.stack([half.sum(0) for half in np.split(self._weight, 2)]), _TINY)
+        weight = np.maximum(np.stack([half.sum(0) for half in np.split(self._weight, 2)]), TINY)
         edge_level = sums["edge_level"].sum(0) / weight.sum(0)
         lever = np.maximum(sums["edge_level_squared"] - np.square(sums["edge_level"]) / weight, 0) + 1e-6 * weight
         pull = sums["edge_level_steps"] - sums["edge_level"] * sums["edge_band_steps"] / weight
         levers = np.median(lever, 1)
         disagreement = matmul(self._basis.T, pull[0] / lever[0] - pull[1] / lever[1])
+        errors = self._errors.of(disagreement, np.where(weight[:, 0].min(0) > TINY, levers.prod(0) / levers.sum(0), 0))
+        if not self._surveyor.spectrum.is_crowded:
+            # Gain looks like repetition until it is off. With few bands it would then never be found.
+            errors += self._repetition()
         measured = self._measured(
             slopes,
             np.median(spread, 0) / _CAUTION,
             matmul(self._basis.T, pull.sum(0) / lever.sum(0)),
             levers.sum(0),
-            self._errors(disagreement, np.where(weight[:, 0].min(0) > _TINY, levers.prod(0) / levers.sum(0), 0)),
+            errors,
         )
         known = self._known_gain + np.zeros_like(slopes)
         measured = measured.less(-known)
@@ -216,27 +206,11 @@ class _Survey:
         change = -known if gain is None else gain - known
         self._means -= change * level
         self._steps -= matmul(self._basis.T, self._across(change) * edge_level)
+        plain_level = (level[:, self._first] + level[:, self._second]) / 2
+        self._disagreement -= matmul(self._basis.T, self._across(change) * (plain_level - edge_level))
         return gain
 
 
 def _matters(strength: Strength) -> bool:
     """Whether drift or gain holds enough of the noise's power to be worth the time it costs."""
     return bool(strength.total.mean() > 0.02)
-
-
-def _slope(values: np.ndarray, weights: np.ndarray, shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The weighted regression of segment values on `shape`, and its weight."""
-    centred = shape - (weights * shape).sum(0) / np.maximum(weights.sum(0), _TINY)
-    weight = (weights * np.square(centred)).sum(0)
-    return (values * (weights * centred)).sum(0) / (weight + 1e-3 * weights.sum(0) + _TINY), weight[0]
-
-
-def _covariance(values: np.ndarray, weight: np.ndarray, independent: float) -> np.ndarray:
-    """The covariance at weight 1 of zero-mean columns, drawn towards its diagonal where few are `independent`."""
-    usable = weight > 1e-6 * weight.max()
-    rank, count = len(values), np.count_nonzero(usable)
-    if count < 3:
-        return 1e12 * np.eye(rank)
-    covariance = gram(values[:, usable] * np.sqrt(weight[usable])) / count
-    pull = (rank / (rank + count * independent)) ** 2
-    return (1 - pull) * covariance + pull * np.diag(np.diag(covariance)) + 1e-9 * np.eye(rank)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from ..blas import gram, matmul
-from .trend import QUICK, SLOW, Band, Trend
+from .trend import SLOW, Trend
 
 _SIGNIFICANCE = 4.0  # standard errors
 _TAILS = 4.0  # degrees of freedom of the scene's error: a road along the lines is far out in its tail
@@ -20,7 +20,6 @@ FAINTEST = 0.06  # of the noise variance: stripes fainter than this in a few ban
 _MARGIN = 2.5
 # The share of a shared pattern's power by which its fitted spectrum may be off.
 _MISFIT = 0.01
-_SHORT_LINE = 50  # pixels
 _FEWEST_EDGES = 6
 
 
@@ -201,31 +200,24 @@ def most_probable(measured: Measured, strength: Strength) -> np.ndarray:
     table = measured.means - matmul(basis, np.linalg.solve(precision, matmul(seen, measured.means)))
     left = measured.less(table).steps
     slow = measured.trend.of(left, weight)
-    for steps, error, band in zip((slow, left - slow), measured.errors, (SLOW, QUICK)):
+    for steps, error in zip((slow, left - slow), measured.errors):
         # The rest falls apart into one banded system for each direction that diagonalises both covariances.
         root = _root(error)
         values, vectors = np.linalg.eigh(matmul(root.T, matmul(precision, root)))
         directions = matmul(root, vectors)
         along = np.linalg.solve(directions, steps)
-        values = np.maximum(values, 1e-30)
-        ratio, error = _excess(along, weight, values, band)
-        if band is SLOW:
-            # A trend far beyond what stripes and known errors explain is a slope of the scene.
-            values = values * (1 + 10 * np.maximum(ratio - 3, 0) / error)
-        else:
-            # Ground that repeats itself along the lines errs as much as a short stretch of it would.
-            most = max(np.median(measured.pixels) / _SHORT_LINE - 2, 0)
-            values = values * (1 + np.minimum(np.maximum(ratio - 1.1, 0) / error, most))
+        if steps is slow:
+            values = _wary_of_slopes(along, weight, np.maximum(values, 1e-30))
         table += matmul(matmul(basis, directions), _integrated(measured, along, weight, values))
     return _without_noise(table, strength, measured.pixels)
 
 
-def _excess(steps: np.ndarray, weight: np.ndarray, precisions: np.ndarray, band: Band) -> tuple[np.ndarray, np.ndarray]:
-    """For each direction, the power of the steps and that of their known error, as multiples of the power expected."""
+def _wary_of_slopes(trends: np.ndarray, weight: np.ndarray, precisions: np.ndarray) -> np.ndarray:
+    """Stiffer precisions where the trend is far more than stripes and known errors explain: the scene slopes there."""
     share = np.minimum(weight, np.median(weight))
-    error = band.of_errors * np.average(1 / weight, weights=share)
-    expected = error + band.of_stripes / precisions
-    return np.average(np.square(steps), 1, share) / expected, error / expected
+    error = SLOW.of_errors * np.average(1 / weight, weights=share)
+    excess = np.average(np.square(trends), 1, share) - 3 * (error + SLOW.of_stripes / precisions)
+    return precisions * (1 + 10 * np.maximum(excess, 0) / error)
 
 
 def _integrated(measured: Measured, steps: np.ndarray, weight: np.ndarray, precisions: np.ndarray) -> np.ndarray:

@@ -76,7 +76,9 @@ class Surveyor:
         lines, crop = Groups(labels[own]), (slice(None), *own)
         known = valid[None] if separated.unknown is None else ~separated.unknown
         steps = _Steps(self.geometry, labels, valid, segment)
-        weights = self._weights(steps, coefficients)
+        differences = steps.of(coefficients)
+        differences *= steps.valid
+        weights = self._weights(steps, differences)
         by_line = Stretches(lines, segment[own], self.segments)
         by_edge = Stretches(steps.edges, steps.segment, self.segments)
         sums = {
@@ -84,7 +86,9 @@ class Surveyor:
             "line_values": by_line.sums(filled[crop]),
             "line_known": np.broadcast_to(lines.sums(known[crop]), (len(filled), len(lines.ids))),
             "edge_weight": by_edge.sums(weights[None]),
-            "edge_steps": by_edge.sums(steps.of(coefficients) * weights),
+            "edge_steps": by_edge.sums(differences * weights),
+            "edge_pixels": by_edge.sums(steps.valid[None]),
+            "edge_plain_steps": by_edge.sums(differences),
         }
         if self.pivot is not None:
             level = self.spectrum.expand(coefficients)
@@ -95,9 +99,9 @@ class Surveyor:
             sums.update(_gain_by_edge(steps, steps.segment * 2 // self.segments, level, filled, weights))
         return PatchSums(lines.ids, steps.edges.ids, sums)
 
-    def _weights(self, steps: _Steps, coefficients: np.ndarray) -> np.ndarray:
+    def _weights(self, steps: _Steps, differences: np.ndarray) -> np.ndarray:
         """Reweighted least squares for a heavy-tailed step around its edge's centre."""
-        gauged = mix(self.gauge, steps.of(coefficients))
+        gauged = mix(self.gauge, differences)
         weights = steps.valid.astype(np.float32)
         counts = steps.edges.spread(steps.edges.sums(weights[None]))[0]
         for _ in range(3):

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from lrtdahl.core import denoise
 from lrtdahl.core.model import blas
 
 LAYOUTS = {
@@ -43,3 +44,9 @@ def test_the_thread_count_is_put_back():
     with blas.limited_threads(1):
         assert controls[0]() == 1
     assert controls[0]() == before
+
+
+def test_a_slow_library_is_named_in_a_warning(monkeypatch, caplog):
+    monkeypatch.setattr(blas, "is_slow", lambda: True)
+    denoise(np.random.default_rng(0).random((8, 8, 2)))
+    assert "no optimised BLAS" in caplog.text

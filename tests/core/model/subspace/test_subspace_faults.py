@@ -95,3 +95,11 @@ def test_dead_lines_are_repaired(bands, bound, degrees):
 def test_any_band_count_and_shape(shape):
     clean = landscape(*shape)
     assert rms(denoise(grain(clean, 0.03)).restored - clean) < 0.7 * 0.03
+
+
+def test_unevenly_spaced_oblique_lines_leave_no_dots():
+    rows, columns = np.indices(CLEAN.shape[:2])
+    lines = ((columns * 0.92 + rows * 0.39) / 1.27).astype(int)
+    stripes = offsets((1, lines.max() + 1, CLEAN.shape[2]), 0.05)[0, lines]
+    error = denoise(grain(CLEAN) + stripes).stripes - stripes
+    assert (np.sqrt(np.square(error).mean(2)) > 0.025).mean() < 0.02

@@ -111,3 +111,9 @@ def test_saturated_values_stay_and_do_not_bend_their_spectrum():
     result = denoise(np.minimum(STRIPED, ceiling))
     assert (result.restored[saturated] == ceiling).mean() > 0.98
     assert rms((result.restored - CLEAN)[~saturated]) < 0.007
+
+
+def test_ground_that_repeats_along_the_lines_is_not_stripes():
+    clean = np.tile(landscape(24, 72, 20), (24, 1, 1))
+    noisy = grain(clean) + offsets(clean.shape, 0.01)
+    assert rms(denoise(noisy).stripes - offsets(clean.shape, 0.01)) < 0.005

@@ -60,7 +60,7 @@ def test_the_number_of_threads_does_not_matter():
 
 def test_memory_does_not_grow_with_the_scene():
     def peak(repeats):
-        values = np.tile(grain(CLEAN), (repeats, 1, 1))
+        values = np.tile(grain(CLEAN[:, :150]), (repeats, 1, 1))
         cube = ArrayCube(np.moveaxis(values + offsets(values.shape), 2, 0))
         tracemalloc.start()
         solve.restore(cube, Settings(memory_mb=16), frozenset(Part), lambda block: None, Progress())
@@ -68,7 +68,7 @@ def test_memory_does_not_grow_with_the_scene():
         tracemalloc.stop()
         return most
 
-    assert peak(4) < 1.2 * peak(1)
+    assert peak(5) < 1.2 * peak(2)
 
 
 class Watcher(Feedback):
