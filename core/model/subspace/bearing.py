@@ -9,7 +9,8 @@ import numpy as np
 from ...blocks import Window
 from ..blas import matmul
 from . import direction
-from .lines import Geometry, Groups
+from .alignment import Evidence, sharpened
+from .lines import Geometry, Groups, wrapped
 from .model import Masks, Model
 from .sample import Sample
 from .scene import Scene
@@ -43,7 +44,7 @@ class Bearings:
         return min(count, self._scene.rows * self._scene.columns / count) >= _SHORTEST_LINE
 
     def _rough(self, angle: float) -> Geometry:
-        return Geometry(self._scene.rows, self._scene.columns, direction.wrapped(angle))
+        return Geometry(self._scene.rows, self._scene.columns, wrapped(angle))
 
     def _geometry(self, angle: float, is_exact: bool = False) -> Geometry:
         """The lines at about `angle`, or at exactly that."""
@@ -51,15 +52,15 @@ class Bearings:
         axis = self._rough(90.0 * round(angle / 90))
         if is_exact and rough == axis:
             return axis
-        if not self._sample.is_whole and abs(direction.wrapped(angle - axis.degrees)) <= 0.5 and self._holds(axis):
+        if not self._sample.is_whole and abs(wrapped(angle - axis.degrees)) <= 0.5 and self._holds(axis):
             return axis
         mixtures = direction.stripiest_mixtures(self._components, self._valid, self._window_lines(rough))
         if self._sample.is_whole:
             rows, columns = np.nonzero(self._valid)
-            evidence = direction.Evidence(rows, columns, matmul(mixtures, self._components[:, rows, columns]))
+            evidence = Evidence(rows, columns, matmul(mixtures, self._components[:, rows, columns]))
         else:
             evidence = self._scattered_evidence(matmul(mixtures, self._mixer))
-        return direction.sharpened(evidence, rough, 0 if is_exact else _LEEWAY, self._scene.progress)
+        return sharpened(evidence, rough, 0 if is_exact else _LEEWAY, self._scene.progress)
 
     def _window_lines(self, geometry: Geometry) -> Groups:
         patch = self._sample.patch
@@ -79,7 +80,7 @@ class Bearings:
         (near, near_count), (every, every_count) = coherence(within), coherence(across)
         return (every - near) * near_count > 0.5 * near * (every_count - near_count)
 
-    def _scattered_evidence(self, mixer: np.ndarray) -> direction.Evidence:
+    def _scattered_evidence(self, mixer: np.ndarray) -> Evidence:
         """Pixels from all over the scene: only a long baseline fixes the angle well enough for long lines."""
         scene = self._scene
         share = min(_EVIDENCE_PIXELS / (scene.rows * scene.columns), 1)
@@ -94,7 +95,7 @@ class Bearings:
 
         stage = scene.progress.part(0, 0.1, "Finding the stripe direction")
         parts = list(scene.each_block(pick, stage))
-        return direction.Evidence(*(np.concatenate(column, -1) for column in zip(*parts)))
+        return Evidence(*(np.concatenate(column, -1) for column in zip(*parts)))
 
 
 def _detail(whitened: np.ndarray, masks: Masks) -> np.ndarray:

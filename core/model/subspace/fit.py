@@ -174,8 +174,10 @@ class _Fitter:
 
     def _image(self, separated: Separated) -> np.ndarray:
         """Some pixels of the low-rank image, on a scale that does not change from round to round."""
-        spectrum, pixels = self._model.spectrum, np.flatnonzero(self._masks.valid)
-        picked = separated.filled.reshape(len(spectrum.mean), -1)[:, pixels[:: max(len(pixels) // 1000, 1) | 1]]
+        spectrum, valid = self._model.spectrum, self._masks.valid
+        # Whole diagonals, which a transposed scene shares.
+        diagonals = (self._patch.rows + self._patch.columns) % max(np.count_nonzero(valid) // 1000, 1)
+        picked = separated.filled[:, valid & (diagonals == diagonals[valid].min())]
         image = spectrum.expand(spectrum.project(picked)) * (spectrum.noise / self._start.model.spectrum.noise)[:, None]
         return image - image.mean(1, keepdims=True)
 

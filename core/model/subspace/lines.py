@@ -20,7 +20,13 @@ class Geometry:
     columns: int
     degrees: float  # above -90, up to 90
     phase: float = 0.5  # where the borders between lines fall, in pixels
-    split: int = 1  # lines to a pixel's width: resampled products need more than one
+    split: int = 1  # lines to a detector: products resampled by interpolation need more than one
+    pitch: float = 1.0  # a detector's width, in pixels
+
+    @property
+    def density(self) -> float:
+        """Lines to a pixel's width."""
+        return self.split / self.pitch
 
     @property
     def normal(self) -> tuple[float, float]:
@@ -41,13 +47,13 @@ class Geometry:
     @property
     def count(self) -> int:
         down, right = self.normal
-        return int((abs(down) * (self.rows - 1) + right * (self.columns - 1)) * self.split) + 2
+        return int((abs(down) * (self.rows - 1) + right * (self.columns - 1)) * self.density) + 2
 
     def index(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         down, right = self.normal
         across = columns if down == 0 else rows * down if right == 0 else rows * down + columns * right
-        first = math.floor((min(down * (self.rows - 1), 0) + self.phase) * self.split)
-        return np.maximum(np.floor((across + self.phase) * self.split).astype(np.intp) - first, 0)
+        first = math.floor((min(down * (self.rows - 1), 0) + self.phase) * self.density)
+        return np.maximum(np.floor((across + self.phase) * self.density).astype(np.intp) - first, 0)
 
     def position(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """How far along its line each pixel is, from 0 where the line enters the scene to 1 where it leaves."""
@@ -144,3 +150,8 @@ def _reduced(operation: Any, images: np.ndarray, axis: int, dtype: type | None) 
         # Several times faster than `sum` over short rows.
         return np.einsum("kij->ki", images)
     return operation.reduce(images, axis, dtype)
+
+
+def wrapped(degrees: float) -> float:
+    """The same direction, above -90 and up to 90."""
+    return float(90 - (90 - degrees) % 180)

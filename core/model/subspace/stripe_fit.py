@@ -72,7 +72,7 @@ class _Survey:
         self._pixels, self._weight = (self._sums[name].astype(float) for name in ("line_pixels", "edge_weight"))
         self._steps = self._sums["edge_steps"] / np.maximum(self._weight, TINY)
         self._disagreement = self._sums["edge_plain_steps"] / np.maximum(self._sums["edge_pixels"], 1) - self._steps
-        self._errors = SceneError(Trend(self.lines[self._first], surveyor.geometry.split), self._weight)
+        self._errors = SceneError(Trend(self.lines[self._first], surveyor.geometry.density), self._weight)
         # Filled values hold no stripe, so they thin the mean. The part within the subspace is never used.
         thinning = np.clip(self._sums["line_known"] / self._pixels.sum(0), 0.5, 1)
         self._means = self._sums.pop("line_values") / np.maximum(self._pixels, 1).astype(np.float32)
@@ -147,7 +147,7 @@ class _Survey:
             self._errors.steady(self._steps, self._fine_error) + self._repetition(),
         )
         found = []
-        if self._surveyor.spectrum.is_crowded and self._surveyor.geometry.split == 1:
+        if self._surveyor.spectrum.is_crowded and (self._second - self._first == 1).all():
             for shape in (periodic, bars):
                 table = shape(measured, self.lines)
                 if table is not None:

@@ -137,7 +137,9 @@ def fit_strength(measured: Measured) -> Strength | None:
     alone = doubtful.refit(Strength(doubtful.most / 2, np.zeros((len(doubtful.most), 0))), 8)
     significance = doubtful.significance(alone)
     is_widespread = np.mean(significance > _SIGNIFICANCE) > 0.5
-    is_plain = ((significance > 1.5 * _SIGNIFICANCE) & (alone.own > FAINTEST)).any()
+    # Wide stripes have few steps, so they seem faint however strong they are.
+    faintest = np.where(significance > 3 * _SIGNIFICANCE, FAINTEST / 3, FAINTEST)
+    is_plain = ((significance > 1.5 * _SIGNIFICANCE) & (alone.own > faintest)).any()
     if not (is_widespread or is_plain):
         patterns = _shared_patterns(doubtful, alone.own)
         if not len(patterns) or np.square(_loadings(doubtful, patterns)).sum(1).max() < 4 * FAINTEST:

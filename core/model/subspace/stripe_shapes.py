@@ -65,7 +65,7 @@ def bars(measured: Measured, lines: np.ndarray) -> np.ndarray | None:
     surprise = scores / np.sqrt(np.diag(precision))[:, None]
     alone = np.square(surprise) > 0.6 * (scores * steps).sum(0) - bands
     # A bad detector leaves the ground as calm as it is elsewhere. A border that covers part of a line does not.
-    alone &= measured.weight > 0.5 * np.median(measured.weight)
+    alone &= measured.weight > 0.15 * np.median(measured.weight)
     table = np.zeros_like(measured.means)
     for band in range(bands):
         size = scores[band] / precision[band, band] * unit

@@ -42,7 +42,7 @@ def edge_ends(geometry: Geometry, edges: np.ndarray) -> tuple[np.ndarray, np.nda
 
 
 def _shortest_edge(geometry: Geometry) -> int:
-    return max(int(abs(geometry.normal[geometry.step_axis]) * geometry.split), 1)
+    return max(int(abs(geometry.normal[geometry.step_axis]) * geometry.density), 1)
 
 
 def add_up(total: Sums, geometry: Geometry, part: PatchSums) -> None:

@@ -44,7 +44,7 @@ def survey(start: Start, fitted: Fitted, progress: Progress) -> Model:
         scene.settings.stripe_rank_along, with_gain,
     )  # fmt: skip
     if model.stripes is not None and len(model.stripes.series) > 1:
-        length = scene.rows * scene.columns * geometry.split // geometry.count
+        length = int(scene.rows * scene.columns * geometry.density / geometry.count)
         surveyor = replace(surveyor, segments=max(surveyor.segments, 2 * min(length // 128, 16)))
     stripes = None
     for index in range(passes):

@@ -36,7 +36,7 @@ SLOW, QUICK = (
 @dataclass(frozen=True)
 class Trend:
     edge_lines: np.ndarray  # the lower line of each edge, numbered in the scene
-    split: int
+    density: float  # lines to a pixel's width
 
     def of(self, steps: np.ndarray, weight: np.ndarray) -> np.ndarray:
         """`steps` is anything x edges."""
@@ -48,9 +48,9 @@ class Trend:
 
     def _blurred(self, values: np.ndarray) -> np.ndarray:
         # Long gaps between the windows of a sample are closed up, to just beyond the filter's reach.
-        gaps = np.minimum(np.diff(self.edge_lines), int(5 * _WIDTH * self.split))
+        gaps = np.minimum(np.diff(self.edge_lines), int(5 * _WIDTH * self.density))
         places = np.r_[0, np.cumsum(gaps)]
         starts = np.flatnonzero(np.r_[1, gaps])
         grid = np.zeros((len(values), places[-1] + 1))
         grid[:, places[starts]] = np.add.reduceat(values, starts, 1)
-        return ndimage.gaussian_filter1d(grid, _WIDTH * self.split, 1, mode="constant", truncate=3)[:, places]
+        return ndimage.gaussian_filter1d(grid, _WIDTH * self.density, 1, mode="constant", truncate=3)[:, places]

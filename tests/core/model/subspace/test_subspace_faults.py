@@ -97,9 +97,10 @@ def test_any_band_count_and_shape(shape):
     assert rms(denoise(grain(clean, 0.03)).restored - clean) < 0.7 * 0.03
 
 
-def test_unevenly_spaced_oblique_lines_leave_no_dots():
+@pytest.mark.parametrize(("pitch", "wobble"), [(1.27, 0), (0.8, 0), (1, 0.04)], ids=["wide", "narrow", "wobbling"])
+def test_resampled_oblique_lines_leave_no_dots(pitch, wobble):
     rows, columns = np.indices(CLEAN.shape[:2])
-    lines = ((columns * 0.92 + rows * 0.39) / 1.27).astype(int)
+    lines = ((columns * 0.9205 + rows * 0.3907 + wobble * (1 + np.sin(rows / 3))) / pitch).astype(int)
     stripes = offsets((1, lines.max() + 1, CLEAN.shape[2]), 0.05)[0, lines]
     error = denoise(grain(CLEAN) + stripes).stripes - stripes
-    assert (np.sqrt(np.square(error).mean(2)) > 0.025).mean() < 0.02
+    assert (np.sqrt(np.square(error).mean(2)) > 0.04).mean() < 0.01
