@@ -162,7 +162,12 @@ def _exponents(
             return HIGHEST_P
         to_bands = to_bands[:: max(len(to_bands) // 12, 1)]
         in_bands = matmul(to_bands, values[:, :: max(values.shape[1] // 8000, 1) | 1])
-        return float(fit_steps(in_bands, noise * np.sqrt(np.square(to_bands).sum(1))).p)
+        levels = noise * np.sqrt(np.square(to_bands).sum(1))
+        if spectrum.is_crowded:
+            # Whole numbers come through so many components unchanged, and would comb the histogram.
+            in_bands += levels[:, None] * np.random.default_rng(0).standard_normal(in_bands.shape)
+            levels = levels * np.sqrt(2)
+        return float(fit_steps(in_bands, levels).p)
 
     to_bands = spectrum.basis / spectrum.spread[:, None]
     return (
