@@ -13,9 +13,15 @@ from ..errors import OutputError
 from ..model.exponent import ExponentFits
 from ..quality import Quality
 from ..results import Findings
-from ..settings import SPECS, Settings
+from ..settings import SPECS, Method, Settings
 from . import markup
 from .pictures import Pictures
+
+_STOPPING = {
+    Method.SUBSPACE: "The subspace solver also stops above the tolerance, once a further round would change less "
+    "than the noise does. With steady stripes and plain noise, one round is exact.",
+    Method.PUBLISHED: "The published solver stops at the tolerance, or at the iteration limit.",
+}
 
 
 def restoration_page(
@@ -40,6 +46,7 @@ def restoration_page(
         markup.heading("Noise and stripes"),
         *_per_band("In the input's units; 0 where a band passed through", band_labels, measures),
         markup.heading("Convergence"),
+        markup.paragraph(_STOPPING[settings.method]),
         markup.figure(figures.convergence(findings.convergence, settings.tolerance), "Change at each iteration")
         if findings.convergence
         else markup.paragraph("No iteration was needed."),
