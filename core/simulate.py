@@ -104,7 +104,7 @@ def _draw_faults(case: int, bands: int, columns: int, random: np.random.Generato
 
 def _stripe_offsets(case: int, columns: int, random: np.random.Generator) -> np.ndarray:
     # Columns with the same number share an offset, and number 0 has none.
-    numbering = np.zeros(columns, int)
+    numbering: np.ndarray = np.zeros(columns, int)
     if case in (4, 5):
         phases = _some(_PERIOD, 0.4 if case == 4 else 0.2, random)
         numbering = np.where(np.isin(np.arange(columns) % _PERIOD, phases), 1 + np.arange(columns) % _PERIOD, 0)

@@ -19,7 +19,7 @@ def quantile(values: np.ndarray, share: float, axis: int = -1) -> np.ndarray:
 
 def spread(deviations: np.ndarray, at_most: int = 4096) -> np.ndarray:
     """For each band, the standard deviation of Gaussian values with this median magnitude."""
-    flat = deviations.reshape(len(deviations), -1)
+    flat: np.ndarray = deviations.reshape(len(deviations), -1)
     if flat.shape[1] > at_most:
         flat = flat[:, np.sort(np.random.default_rng(0).choice(flat.shape[1], at_most, replace=False))]
     return _SIGMAS_PER_MEDIAN_DEVIATION * quantile(np.abs(flat), 0.5)

@@ -28,7 +28,7 @@ def plane_starts(file: Any, planes: int, plane_bytes: int, itemsize: int) -> tup
     spare = sizes.sum(axis=1) - plane_bytes
     if not (plain and unbroken and offsets.size and ((spare >= 0) & (spare < sizes[:, 0])).all()):
         return None
-    return offsets[:, 0].tolist(), order
+    return [int(offset) for offset in offsets[:, 0]], order
 
 
 def _first_directory(file: Any) -> tuple[str, dict[int, np.ndarray]]:

@@ -40,7 +40,7 @@ class Search:
         self._values = novelty(spectrum, whitened, missing).reshape(bands, -1)
         self.missing = np.zeros(self._values.shape, bool) if missing is None else missing.reshape(bands, -1)
         self._unknown = np.zeros(self._values.shape, bool) if missing is None else self.missing.copy()
-        self._is_touched = self._unknown.any(0) if missing is not None else np.zeros(whitened[0].size, bool)
+        self._is_touched = np.zeros(whitened[0].size, bool) if missing is None else np.asarray(self._unknown.any(0))
         self._misfit = self.predictor.misfit(self._values)
         if missing is not None:
             self._refit(np.flatnonzero(self._is_touched & ~self.missing.all(0)))

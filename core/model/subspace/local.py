@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+
+# The later and the earlier pixel of each pair, from row to row and from column to column.
+NEIGHBOURS: list[tuple[Any, Any]] = [(np.s_[..., 1:, :], np.s_[..., :-1, :]), (np.s_[..., 1:], np.s_[..., :-1])]
 
 
 def sum_of_three(values: np.ndarray, axis: int) -> np.ndarray:
@@ -57,3 +62,8 @@ def as_slice(rising: np.ndarray) -> np.ndarray | slice:
     """Evenly spaced indices as a slice, which spares a copy. Others stay as they are."""
     steps = np.diff(rising)
     return slice(rising[0], rising[-1] + 1, steps[0]) if steps.size and (steps == steps[0]).all() else rising
+
+
+def any_known(unknown: np.ndarray) -> np.ndarray:
+    """The pixels that have a value in some band."""
+    return ~np.asarray(unknown.all(0))

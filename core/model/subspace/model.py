@@ -8,6 +8,7 @@ import numpy as np
 
 from .impulses import Impulses, Search, Separated
 from .lines import Geometry
+from .local import any_known
 from .sample import Patch
 from .spectrum import Spectrum
 from .strays import stray_stripes
@@ -27,7 +28,7 @@ class Masks:
     @property
     def inside(self) -> np.ndarray:
         """Height x width: pixels with data, sound or not."""
-        return np.ones_like(self.valid) if self.gaps is None else ~self.gaps.all(0)
+        return np.ones_like(self.valid) if self.gaps is None else any_known(self.gaps)
 
     def faults(self, unknown: np.ndarray | None) -> np.ndarray | None:
         """The unknown values that are sparse noise."""
@@ -44,7 +45,7 @@ def find_masks(patch: Patch, stuck: StuckValues, dead_along: tuple[Geometry, ...
     for mask in (gaps, saturated, stuck.struck(patch.values), *(dead_lines(patch, way) for way in dead_along)):
         if mask is not None and mask.any():
             missing = mask if missing is None else missing | mask
-    valid = np.ones(patch.values.shape[1:], bool) if missing is None else ~missing.all(0)
+    valid = np.ones(patch.values.shape[1:], bool) if missing is None else any_known(missing)
     return Masks(gaps, saturated, missing, valid)
 
 

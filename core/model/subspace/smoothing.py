@@ -15,7 +15,7 @@ from ...settings import HIGHEST_P, USUAL_LAMBDA1, Settings
 from ..blas import matmul, mix
 from ..histogram import fit_steps
 from .likeness import Likeness, fit_likeness
-from .local import box_sum, spread_into
+from .local import NEIGHBOURS, any_known, box_sum, spread_into
 from .spectrum import Spectrum
 
 # How far a pixel's influence reaches, so the margin that keeps blocks from showing seams.
@@ -25,7 +25,6 @@ _USUAL_SPECTRAL_STRENGTH = 0.02
 _LIKENESS_SHARE = 0.85
 _FLAT = 0.005  # a squared step, in usual steps, below which reweighting stops
 _DESCENTS = 4
-_ENDS = ((np.s_[..., 1:, :], np.s_[..., :-1, :]), (np.s_[..., 1:], np.s_[..., :-1]))
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class Smoother:
         """`certainty` is the share of each coefficient that was measured, and `inside` the pixels of the scene."""
         noise = self.noise[:, None, None]
         if certainty is not None:
-            coefficients = spread_into(coefficients, certainty.any(0), 2 * REACH)
+            coefficients = spread_into(coefficients, any_known(certainty == 0), 2 * REACH)
         start = target = coefficients
         if self.likeness is not None:
             start = self.likeness.denoised(coefficients / noise)
@@ -59,7 +58,7 @@ class Smoother:
         share = self.step_power / (self.step_power + 2)
         gauge = (share / share.sum() / self.step_power)[None]
         weights = []
-        for (later, earlier), p, strength in zip(_ENDS, self.exponents, self.strengths):
+        for (later, earlier), p, strength in zip(NEIGHBOURS, self.exponents, self.strengths):
             size = mix(gauge, np.square(images[later] - images[earlier]))[0] + np.float32(_FLAT)
             weights.append(size ** np.float32(p / 2 - 1) * np.float32(strength) * (inside[later] & inside[earlier]))
         return weights
@@ -67,7 +66,7 @@ class Smoother:
     def _descend(self, target: np.ndarray, trust: np.ndarray, stiffness: list[np.ndarray]) -> np.ndarray:
         """Chebyshev iteration. Unlike conjugate gradients it is local, so a block's result is the scene's."""
         total = np.zeros(target.shape[1:], np.float32)
-        for (later, earlier), weights in zip(_ENDS, stiffness):
+        for (later, earlier), weights in zip(NEIGHBOURS, stiffness):
             total[later] += weights
             total[earlier] += weights
         result = np.empty_like(target)
@@ -79,7 +78,7 @@ class Smoother:
             last = image = target[index]
             for boost in _BOOSTS:
                 new = pull.copy()
-                for (later, earlier), weights in zip(_ENDS, stiffness):
+                for (later, earlier), weights in zip(NEIGHBOURS, stiffness):
                     new[later] += weights * image[earlier]
                     new[earlier] += weights * image[later]
                 new *= inverse
@@ -125,7 +124,7 @@ def fit_smoother(
     if certainty is not None:
         noise = 1 / np.sqrt(np.maximum(certainty[:, valid].mean(1), np.float32(0.1)))
     steps = [
-        (coefficients[later] - coefficients[earlier])[:, valid[later] & valid[earlier]] for later, earlier in _ENDS
+        (coefficients[later] - coefficients[earlier])[:, valid[later] & valid[earlier]] for later, earlier in NEIGHBOURS
     ]
     power = sum(np.square(step).sum(1) for step in steps) / max(sum(step.shape[1] for step in steps), 1)
     exponents = _exponents(spectrum, steps, coefficients[:, valid], settings)

@@ -11,6 +11,7 @@ from scipy import special
 
 from ..blas import gram, matmul, mix
 from .lines import Groups
+from .local import any_known
 
 # Up to this many bands, no direction of the spectrum can be trusted to hold noise alone.
 FEW_BANDS = 16
@@ -69,7 +70,7 @@ def fit_spectrum(
 
     Taking each line's mean off first keeps stripes out of both the noise and the basis.
     """
-    bands, valid = len(filled), np.ones(filled.shape[1:], bool) if unknown is None else ~unknown.all(0)
+    bands, valid = len(filled), np.ones(filled.shape[1:], bool) if unknown is None else any_known(unknown)
     groups = lines or Groups(np.zeros((1, 1), np.intp))
     counts = groups.sums(valid[None])[0]
     means = groups.sums(filled if valid.all() else filled * valid) / np.maximum(counts, 1)

@@ -7,7 +7,6 @@ scene, and the steps from line to line do that best where the ground is calm.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ...blocks import Window
 from ..blas import gram, matmul, mix
 from .impulses import Separated
 from .lines import Geometry, Groups, Stretches
-from .local import as_slice, box_mean
+from .local import NEIGHBOURS, as_slice, box_mean
 from .model import Model
 from .sample import Patch
 from .spectrum import Spectrum
@@ -139,8 +138,8 @@ class _Steps:
 
     def __init__(self, geometry: Geometry, labels: np.ndarray, valid: np.ndarray, segment: np.ndarray) -> None:
         axis = geometry.step_axis
-        ends: list[Any] = [np.s_[..., :-1], np.s_[..., 1:]] if axis else [np.s_[..., :-1, :], np.s_[..., 1:, :]]
-        self.first, self.second = ends if geometry.normal[axis] > 0 else ends[::-1]
+        later, earlier = NEIGHBOURS[axis]
+        self.first, self.second = (earlier, later) if geometry.normal[axis] > 0 else (later, earlier)
         which = labels[self.second] - labels[self.first] - _shortest_edge(geometry)
         self.valid = valid[self.first] & valid[self.second] & (which >= 0) & (which < EDGES_A_LINE)
         self.edges = Groups(labels[self.first] * EDGES_A_LINE + np.clip(which, 0, EDGES_A_LINE - 1))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .lines import Geometry
+from .local import NEIGHBOURS
 from .sample import Patch
 
 _FEWEST_REPEATS = 8
@@ -87,10 +88,9 @@ def _strikes_at_random(image: np.ndarray, hit: np.ndarray, any_hit: np.ndarray, 
     if not usable.any():
         return False
     distance = np.where(usable, np.abs(image - value), 0)
-    pairs = [(np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1])]
-    joined = min(np.count_nonzero(hit[one] & hit[other]) for one, other in pairs) / np.count_nonzero(hit)
+    joined = min(np.count_nonzero(hit[one] & hit[other]) for one, other in NEIGHBOURS) / np.count_nonzero(hit)
     beside = np.zeros_like(hit)
-    for one, other in pairs:
+    for one, other in NEIGHBOURS:
         beside[one] |= hit[other]
         beside[other] |= hit[one]
     beside &= usable
