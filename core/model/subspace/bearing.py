@@ -37,7 +37,7 @@ class Bearings:
         return [self._rough(angle) for angle in (0.0, 90.0) if self._is_long_enough(angle)]
 
     def given(self, angle: float) -> list[Geometry]:
-        return [self._geometry(angle, is_exact=True)] if self._is_long_enough(angle) else []
+        return [self._geometry(angle, is_given=True)] if self._is_long_enough(angle) else []
 
     def _is_long_enough(self, angle: float) -> bool:
         count = self._rough(angle).count - 1
@@ -46,13 +46,14 @@ class Bearings:
     def _rough(self, angle: float) -> Geometry:
         return Geometry(self._scene.rows, self._scene.columns, wrapped(angle))
 
-    def _geometry(self, angle: float, is_exact: bool = False) -> Geometry:
-        """The lines at about `angle`, or at exactly that."""
+    def _geometry(self, angle: float, is_given: bool = False) -> Geometry:
+        """The lines at about `angle`."""
         rough = self._rough(angle)
         axis = self._rough(90.0 * round(angle / 90))
-        if is_exact and rough == axis:
+        if is_given and rough == axis:
             return axis
-        if not self._sample.is_whole and abs(wrapped(angle - axis.degrees)) <= 0.5 and self._holds(axis):
+        is_near_axis = not is_given and abs(wrapped(angle - axis.degrees)) <= 0.5
+        if is_near_axis and not self._sample.is_whole and self._holds(axis):
             return axis
         mixtures = direction.stripiest_mixtures(self._components, self._valid, self._window_lines(rough))
         if self._sample.is_whole:
@@ -60,7 +61,10 @@ class Bearings:
             evidence = Evidence(rows, columns, matmul(mixtures, self._components[:, rows, columns]))
         else:
             evidence = self._scattered_evidence(matmul(mixtures, self._mixer))
-        return sharpened(evidence, rough, 0 if is_exact else _LEEWAY, self._scene.progress)
+        found = sharpened(evidence, rough, _LEEWAY / 2 if is_given else _LEEWAY, self._scene.progress)
+        # A typed angle is rarely exact enough for long lines. It stands only where that makes no difference.
+        drift = math.radians(abs(wrapped(found.degrees - angle))) * math.hypot(rough.rows, rough.columns)
+        return sharpened(evidence, rough, 0, self._scene.progress) if is_given and drift < 0.1 else found
 
     def _window_lines(self, geometry: Geometry) -> Groups:
         patch = self._sample.patch

@@ -23,7 +23,9 @@ def stripe_ranks(stripes: Stripes | None, settings: Settings) -> tuple[int, int,
         return 0, 0, 0
     tables = _tables(stripes)
     bands, lines = np.count_nonzero(tables.any((0, 2))), np.count_nonzero(tables.any((0, 1)))
-    across = min(-(-lines // stripes.geometry.split), len(tables) * bands, settings.stripe_rank_across or lines)
+    geometry = stripes.geometry
+    detectors = min(-(-lines // geometry.split), geometry.rows + geometry.columns)
+    across = min(detectors, len(tables) * bands, settings.stripe_rank_across or lines)
     spectral = min(bands, len(tables) * lines, settings.stripe_rank_spectral or bands)
     return len(stripes.series), int(across), int(spectral)
 

@@ -31,17 +31,15 @@ def fit_stripes(
     spectrum, geometry, terms = surveyor.spectrum, surveyor.geometry, surveyor.terms
     if not sums or not sums["edge_weight"].any():
         return None, spectrum.mean
-    survey = _Survey(sums, surveyor, known)
+    survey = _Survey(sums, surveyor, known, progress)
     gain = survey.take_gain() if surveyor.pivot is not None else None
     drift = []
     for order in range(1, terms or surveyor.segments // 2 + 1):
-        progress.check()
         drift.append(survey.take_drift(order))
         if not terms and order > 1 and drift[-1] is None and drift[-2] is None:
             break
     while not terms and drift and drift[-1] is None:
         drift.pop()
-    progress.check()
     tables = [survey.offset(), *drift]
     mean = spectrum.mean + spectrum.noise * survey.mean_without(tables[0])
     if gain is None and all(table is None for table in tables):
@@ -61,7 +59,8 @@ def fit_stripes(
 class _Survey:
     """Segment means and steps of the lines that hold data. Each term is fitted and taken off in turn."""
 
-    def __init__(self, sums: Sums, surveyor: Surveyor, known: Stripes | None) -> None:
+    def __init__(self, sums: Sums, surveyor: Surveyor, known: Stripes | None, progress: Progress) -> None:
+        self._progress = progress
         self._surveyor, self._basis = surveyor, surveyor.spectrum.basis.astype(float)
         self.lines = np.flatnonzero(sums["line_pixels"].sum((0, 1)))
         edges = np.flatnonzero(sums["edge_weight"].sum((0, 1)))
@@ -103,7 +102,16 @@ class _Survey:
         # What all lines have in common is the scene's.
         means = means - np.average(means, 1, pixels)[:, None]
         return Measured(
-            self._basis, means, pixels, self._first, self._second, steps, weight, errors, self._errors.trend
+            self._basis,
+            means,
+            pixels,
+            self._first,
+            self._second,
+            steps,
+            weight,
+            errors,
+            self._errors.trend,
+            self._progress,
         )
 
     @cached_property

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
+from ...progress import Progress
 from ..blas import gram, matmul
 from .trend import SLOW, Trend
 
@@ -34,6 +35,7 @@ class Measured:
     weight: np.ndarray  # edges
     errors: np.ndarray  # 2 x rank x rank: the scene's error in a step of weight 1, in the trend and in the rest
     trend: Trend
+    progress: Progress
 
     def across(self, table: np.ndarray) -> np.ndarray:
         return table[:, self.second] - table[:, self.first]
@@ -97,10 +99,11 @@ class Likelihood:
         self.noise = float(np.mean(1 / pixels[self.edges]))
         self.scene = matmul(measured.basis, _root(measured.errors[1]))
         self.most = np.square(self.steps).mean(1)  # no stripes can be stronger
-        self.trust = np.ones(len(self.edges))
+        self.trust, self._progress = np.ones(len(self.edges)), measured.progress
 
     def scores(self, strength: Strength) -> tuple[np.ndarray, np.ndarray]:
         """The steps times their inverse covariance, and that inverse's diagonal. Also updates each edge's trust."""
+        self._progress.check()
         inverse = strength.inverse(self.noise)
         seen = inverse.times(self.scene) / 2
         values, vectors = np.linalg.eigh(matmul(self.scene.T, seen))

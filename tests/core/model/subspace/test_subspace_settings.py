@@ -138,3 +138,11 @@ def test_an_impossible_value_is_refused_with_its_name_and_range(settings, messag
 def test_spatial_ranks_that_do_not_fit_in_memory_are_refused():
     with pytest.raises(LrtdahlError, match="need MEMORY_MB of"):
         run(grain(landscape(420, 420, 4)), rank_height=5, memory_mb=16)
+
+
+@pytest.mark.parametrize("given", [20, 20.4])
+def test_a_typed_oblique_direction_need_not_be_exact(given):
+    stripes = offsets(CLEAN.shape, degrees=20)
+    result = run(grain(CLEAN) + stripes, stripe_direction=given)
+    assert result.choices.stripe_direction == pytest.approx(20, abs=0.05)
+    assert rms(result.stripes - stripes) < 0.3 * rms(stripes)
