@@ -60,7 +60,7 @@ def sharpened(evidence: Evidence, rough: Geometry, leeway: float, progress: Prog
     slant = extent * min(np.abs(best.normal))
     splits = (1, 2, 3, 4) if slant > 4 else (1,)
     scores = _explained(evidence, best, splits)
-    is_near_axis = abs(wrapped(best.degrees - axis.degrees)) < 2 and (leeway or best == axis)
+    is_near_axis = abs(wrapped(best.degrees - axis.degrees)) < 2 and leeway > 0
     if is_near_axis and _explained(evidence, axis).max() >= 0.95 * scores[0].max():
         return axis
     tops = scores.max(1)

@@ -34,7 +34,6 @@ class Fitted:
     geometry: Geometry | None  # the likeliest lines, even where they hold no stripes
     masks: Masks  # of the sample
     separated: Separated  # the sample
-    is_linear: bool  # steady offsets and Gaussian noise alone: no part depends on another, so one round is exact
     convergence: tuple[float, ...]
 
 
@@ -70,7 +69,7 @@ class _Fitter:
                 break
             if index and not self._settings.max_iterations and self._is_within_noise(image - last):
                 break
-        return Fitted(self._model, self._geometry, self._masks, separated, self._is_linear(separated), tuple(changes))
+        return Fitted(self._model, self._geometry, self._masks, separated, tuple(changes))
 
     def _directions(self) -> tuple[list[Geometry], list[Geometry]]:
         """The lines that look striped, and the image axes to try if those are not."""
@@ -118,9 +117,7 @@ class _Fitter:
         stripes = None
         if self._geometry is not None:
             # Gain is costly to look for, and shows by the second round if it is there.
-            known = self._model.stripes
-            with_gain = index < 2 or (known is not None and known.gain is not None)
-            stripes, mean = self._stripes(self._geometry, separated, with_gain)
+            stripes, mean = self._stripes(self._geometry, separated, with_gain=index < 2 or self._model.has_gain)
         self._scene.progress.check()
         if index or stripes is None or separated.unknown is not None:
             # Where there are no stripes, line means are the scene's and belong in the basis.
@@ -160,8 +157,9 @@ class _Fitter:
         self._model = replace(self._model, spectrum=spectrum, prior=fit_prior(spectrum, rescaled, self._masks.valid))
 
     def _is_linear(self, separated: Separated) -> bool:
-        stripes, unknown, valid = self._model.stripes, separated.unknown, self._masks.valid
-        if stripes is not None and (stripes.gain is not None or len(stripes.series) > 1):
+        """With steady offsets and Gaussian noise alone, no part depends on another, so one round is exact."""
+        unknown, valid = separated.unknown, self._masks.valid
+        if self._model.has_gain or self._model.has_drift:
             return False
         outside = len(separated.filled) * np.count_nonzero(~valid)
         return unknown is None or np.count_nonzero(unknown) - outside < 5e-5 * (unknown.size - outside)

@@ -58,6 +58,14 @@ class Model:
     impulses: Impulses | None = None
     stripes: Stripes | None = None
 
+    @property
+    def has_gain(self) -> bool:
+        return self.stripes is not None and self.stripes.gain is not None
+
+    @property
+    def has_drift(self) -> bool:
+        return self.stripes is not None and len(self.stripes.series) > 1
+
     def with_mean(self, mean: np.ndarray) -> Model:
         return replace(self, spectrum=replace(self.spectrum, mean=mean))
 

@@ -12,7 +12,7 @@ from ...settings import Settings
 from ..tucker import decompose
 from .restorer import Restorer
 from .spectrum import Spectrum
-from .stripes import Stripes
+from .stripes import LARGEST_GAIN_ERROR, Stripes
 
 _SWEEPS = 3
 
@@ -45,9 +45,8 @@ def with_stripe_ranks(stripes: Stripes, spectrum: Spectrum, settings: Settings, 
     scale[terms:] = spectrum.spread[:, None]
     ranks = (len(tables), spectral, across if across < most_across else tables.shape[2])
     tables = decompose(tables * scale, ranks, sweeps=_SWEEPS, progress=progress).expand() / scale
-    return replace(
-        stripes, series=tables[:terms], gain=None if stripes.gain is None else np.clip(tables[terms], -0.5, 0.5)
-    )
+    gain = None if stripes.gain is None else np.clip(tables[terms], -LARGEST_GAIN_ERROR, LARGEST_GAIN_ERROR)
+    return replace(stripes, series=tables[:terms], gain=gain)
 
 
 def spatial_ranks(rows: int, columns: int, settings: Settings) -> tuple[int, int]:

@@ -57,6 +57,10 @@ class Restorer:
     # The coefficient images of the whole scene, where spatial ranks made them a global matter.
     coefficients: np.ndarray | None = None
 
+    def needs_image(self, wanted: frozenset[Part]) -> bool:
+        """False where the stripes alone give all that is wanted."""
+        return not self.scene.settings.destripe_only and wanted != {Part.STRIPES}
+
     def smoothed(self, separated: Separated, masks: Masks) -> np.ndarray:
         return self.smoother.smoothed(*coefficients_of(self.image, separated), masks.inside)
 
@@ -78,7 +82,7 @@ class Restorer:
         if settings.destripe_only or wanted != {Part.RESTORED}:
             stripes = model.stripe_layer(patch, masks)
         faults = None
-        if settings.destripe_only or wanted == {Part.STRIPES}:
+        if not self.needs_image(wanted):
             restored = values - stripes
         else:
             separated = model.separated(patch, masks)

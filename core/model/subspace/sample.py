@@ -66,6 +66,7 @@ def _windows_with_data(cube: Cube, height: int, width: int, wanted: int, progres
     """Windows on a grid, so that each line is seen at several places. The grid grows denser until it finds data."""
     bands, rows, columns = cube.shape
     good = [band for band in range(bands) if band not in cube.bad_bands] or list(range(bands))
+    is_good = np.isin(range(bands), good)[:, None, None]
     most_down, most_across = -(-rows // height), -(-columns // width)
     fitting = max(wanted // (height * width), 1)
     count = fitting
@@ -79,7 +80,7 @@ def _windows_with_data(cube: Cube, height: int, width: int, wanted: int, progres
             progress.check()
             top, left = places[index]
             patch = read_patch(cube, (slice(top, top + height), slice(left, left + width)))
-            valid = np.count_nonzero(~np.isnan(patch.values).all(0, where=np.isin(range(bands), good)[:, None, None]))
+            valid = np.count_nonzero(~np.isnan(patch.values).all(0, where=is_good))
             if valid:
                 found.append(patch)
                 pixels += valid

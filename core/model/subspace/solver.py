@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...blocks import GRID, windows
 from ...cube import Cube
 from ...errors import Diverged
 from ...progress import Progress
 from ...results import Block, Choices, Emit, Findings, Part
 from ...settings import HIGHEST_P, Settings
+from ...survey import fitting_windows
 from .. import blas
 from .fit import fit_sample
 from .ranks import spatial_ranks, stripe_ranks, with_spatial_ranks, with_stripe_ranks
@@ -40,12 +40,12 @@ def restore(cube: Cube, settings: Settings, wanted: frozenset[Part], emit: Emit,
     restorer, remaining = plan.restorer, progress.part(plan.done, 1, "Restoring")
     sparse = valid = 0
     with blas.limited_threads(1):
-        if spatial_ranks(*cube.shape[1:], settings) != cube.shape[1:] and not settings.destripe_only:
+        if spatial_ranks(*cube.shape[1:], settings) != cube.shape[1:] and restorer.needs_image(wanted):
             restorer, remaining = with_spatial_ranks(restorer, remaining.part(0, 0.6)), remaining.part(0.6, 1)
         for counted in restorer.scene.each_block(lambda window: restorer.block(window, wanted), remaining):
             emit(counted.block)
             sparse, valid = sparse + counted.sparse_values, valid + counted.valid_values
-    if settings.destripe_only or wanted == {Part.STRIPES}:
+    if not restorer.needs_image(wanted):
         return plan.findings
     return replace(plan.findings, choices=replace(plan.findings.choices, sparse_share=sparse / max(valid, 1)))
 
@@ -79,11 +79,12 @@ def _fit(start: Start, progress: Progress, sampled: float, restoring: bool) -> _
         model = replace(model, stripes=with_stripe_ranks(model.stripes, model.spectrum, settings, progress))
 
     image = model.spectrum.at_rank(settings.rank_spectral)
-    smoother = fit_smoother(image, *coefficients_of(image, fitted.separated), masks.valid, settings, progress)
+    coefficients, certainty = coefficients_of(image, fitted.separated)
+    smoother = fit_smoother(image, coefficients, certainty, masks.valid, settings, progress)
     restorer = Restorer(scene, model, image, smoother, None)
     # Below the rank that the data asks for, giving back would undo the user's choice.
     if image.rank >= model.spectrum.rank:
-        residual = residual_of(image, fitted.separated, image.project(fitted.separated.filled))
+        residual = residual_of(image, fitted.separated, coefficients)
         restorer = replace(restorer, rarity=fit_rarity(residual, masks.valid))
 
     noise, strength = np.zeros((2, scene.cube.shape[0]))
@@ -116,7 +117,7 @@ def _pass_through(cube: Cube, settings: Settings, wanted: frozenset[Part], emit:
     progress.warning(
         f"Every band is bad, constant or has fewer than {FEWEST_VALUES} valid pixels, so nothing was changed."
     )
-    blocks = windows(*cube.shape[1:], 2 * GRID, 2 * GRID)
+    blocks = fitting_windows(cube.shape, settings.memory_mb, copies=len(wanted) + 1)
     for index, window in enumerate(blocks):
         progress.advance(index / len(blocks))
         values = cube.read(*window)

@@ -12,13 +12,12 @@ from .scene_error import TINY, SceneError, cosine, slope
 from .stripe_profile import Measured, Strength, fit_strength, most_probable
 from .stripe_shapes import bars, periodic, sound_level, without_borders
 from .stripe_sums import Sums, Surveyor, edge_ends
-from .stripes import Stripes
+from .stripes import LARGEST_GAIN_ERROR, Stripes
 from .trend import Trend
 
 _LONG_LINE = 200  # pixels; ground repeats itself only over more than that
 # Drift and gain must stand this far above the noise, since a scene's own misfit imitates both.
 _CAUTION = 3.0
-_LARGEST_GAIN_ERROR = 0.5
 
 
 def fit_stripes(
@@ -209,7 +208,7 @@ class _Survey:
         if strength is not None and _matters(strength):
             spread = self._surveyor.spectrum.spread[:, None]
             # A band with no signal has no gain to speak of.
-            limit = _LARGEST_GAIN_ERROR * spread * (spread > 3)
+            limit = LARGEST_GAIN_ERROR * spread * (spread > 3)
             gain = np.clip(most_probable(measured, strength), -limit, limit)
         change = -known if gain is None else gain - known
         self._means -= change * level

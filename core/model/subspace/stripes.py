@@ -10,6 +10,8 @@ from .lines import Geometry
 from .sample import Patch
 from .spectrum import Spectrum
 
+LARGEST_GAIN_ERROR = 0.5
+
 
 @dataclass(frozen=True)
 class Stripes:

@@ -29,7 +29,7 @@ def passes_needed(start: Start, fitted: Fitted) -> int:
     share = 0 if faults is None else np.count_nonzero(faults) / faults.size
     if share > 0.02 or fitted.geometry.split > 1:
         return 3
-    return 2 if share > 0.001 or model.stripes.gain is not None else 1
+    return 2 if share > 0.001 or model.has_gain else 1
 
 
 def survey(start: Start, fitted: Fitted, progress: Progress) -> Model:
@@ -38,12 +38,11 @@ def survey(start: Start, fitted: Fitted, progress: Progress) -> Model:
     passes = passes_needed(start, fitted)
     if not passes or geometry is None:
         return model
-    with_gain = model.stripes is not None and model.stripes.gain is not None
     surveyor = surveyor_for(
         model, geometry, start.sample.patch, fitted.separated.filled, fitted.masks.valid,
-        scene.settings.stripe_rank_along, with_gain,
+        scene.settings.stripe_rank_along, model.has_gain,
     )  # fmt: skip
-    if model.stripes is not None and len(model.stripes.series) > 1:
+    if model.has_drift:
         length = int(scene.rows * scene.columns * geometry.density / geometry.count)
         surveyor = replace(surveyor, segments=max(surveyor.segments, 2 * min(length // 128, 16)))
     stripes = None
