@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import solve
 from .cube import ArrayCube
 from .errors import InputError
-from .model.exponent import fit_exponents
+from .model.image.exponent import fit_exponents
 from .progress import Feedback, Progress
 from .results import Block, Choices, Part
 from .settings import Settings
+from .solvers import dispatch
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def denoise(cube: Any, settings: Settings | None = None, feedback: Feedback | No
         for part, values in block.parts.items():
             parts[part][:, block.rows, block.columns] = values
 
-    findings = solve.restore(source, settings or Settings(), frozenset(Part), keep, Progress(feedback or Feedback()))
+    findings = dispatch.restore(source, settings or Settings(), frozenset(Part), keep, Progress(feedback or Feedback()))
     arrays = {part.value: np.moveaxis(values, 0, 2).reshape(np.shape(cube)) for part, values in parts.items()}
     return Restoration(**arrays, choices=findings.choices)
 

@@ -6,19 +6,19 @@ from contextlib import ExitStack
 from dataclasses import asdict, replace
 
 from .errors import InputError, OutputError
-from .model.exponent import ExponentFits, fit_exponents
-from .outputs import Outputs, PathName
+from .evaluation.quality import Quality, assess
+from .evaluation.simulate import simulate
+from .model.image.exponent import ExponentFits, fit_exponents
 from .progress import Feedback, Progress
-from .quality import Quality, assess
-from .raster.opening import open_scene
-from .raster.options import ReadOptions
-from .raster.reader import RasterCube, decoding_effort, load
+from .raster.read.opening import open_scene
+from .raster.read.options import ReadOptions
+from .raster.read.reader import RasterCube, decoding_effort, load
 from .raster.scene import Scene
+from .raster.write.outputs import Outputs, PathName
 from .report import Pictures, exponent_page, quality_page, restoration_page
 from .results import Block, Findings, Part
 from .settings import SPECS, Settings
-from .simulate import simulate
-from .solve import restore
+from .solvers.dispatch import restore
 
 _MEMORY_MB = SPECS["memory_mb"].default
 

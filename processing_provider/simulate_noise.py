@@ -30,7 +30,7 @@ class SimulateNoise(Algorithm):
         return super().tags() + tr("degrade,gaussian,impulse,dead lines,benchmark,test").split(",")
 
     def shortHelpString(self) -> str:
-        from ..core.simulate import CASES
+        from ..core.evaluation.simulate import CASES
 
         text = tr(
             "Adds one of the LRTDAHL paper's six kinds of noise to a clean raster, in proportion to each band's "

@@ -25,7 +25,7 @@ from qgis.core import (
 from ..core.errors import InputError, SettingError
 from ..core.progress import Feedback, Progress
 from ..core.raster import ReadOptions
-from ..core.raster.opening import open_scene
+from ..core.raster.read.opening import open_scene
 from ..core.raster.scene import MAX_BANDS, Scene
 from ..core.settings import Spec
 from .identity import tr

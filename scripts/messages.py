@@ -27,7 +27,7 @@ def literal_texts() -> Iterator[str]:
 
 def core_texts() -> Iterator[str]:
     sys.path.insert(0, str(ROOT))
-    yield from importlib.import_module("core.simulate").CASES
+    yield from importlib.import_module("core.evaluation.simulate").CASES
     for spec in importlib.import_module("core.settings").SPECS.values():
         yield from (spec.label, spec.help, *spec.options)
 

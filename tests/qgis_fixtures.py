@@ -207,10 +207,10 @@ def finish(qtbot):
 @pytest.fixture
 def held_solver(monkeypatch):
     """Holds the real solver at its first step until it is cancelled or `release` is set, so that no test is a race."""
-    from lrtdahl.core import solve
+    from lrtdahl.core.solvers import dispatch
 
     hold = SimpleNamespace(reached=threading.Event(), release=threading.Event())
-    restore = solve.restore
+    restore = dispatch.restore
 
     def held(cube, settings, wanted, emit, progress):
         progress.part(0.1, 1, "Holding").advance(0)
@@ -220,6 +220,6 @@ def held_solver(monkeypatch):
         return restore(cube, settings, wanted, emit, progress)
 
     monkeypatch.setattr("lrtdahl.core.files.restore", held)
-    monkeypatch.setattr(solve, "restore", held)
+    monkeypatch.setattr(dispatch, "restore", held)
     yield hold
     hold.release.set()

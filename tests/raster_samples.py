@@ -12,9 +12,9 @@ osr = pytest.importorskip("osgeo.osr")
 
 from lrtdahl.core.blocks import windows  # noqa: E402
 from lrtdahl.core.errors import LrtdahlError  # noqa: E402
-from lrtdahl.core.outputs import Outputs  # noqa: E402
 from lrtdahl.core.progress import Feedback, Progress  # noqa: E402
 from lrtdahl.core.raster import ReadOptions, open_raster  # noqa: E402
+from lrtdahl.core.raster.write.outputs import Outputs  # noqa: E402
 from lrtdahl.core.results import Block, Part  # noqa: E402
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"

@@ -30,7 +30,7 @@ class Preview:
 
 
 def estimate(source: Source, settings: Settings, progress: Progress) -> Choices:
-    from ..core.solve import choose
+    from ..core.solvers.dispatch import choose
 
     automatic: dict[str, Any] = dict.fromkeys(ESTIMATED)
     with _opened(source, settings, progress.part(0, 0.2)) as cube:
@@ -38,7 +38,7 @@ def estimate(source: Source, settings: Settings, progress: Progress) -> Choices:
 
 
 def preview(source: Source, settings: Settings, progress: Progress) -> Preview:
-    from ..core.solve import restore
+    from ..core.solvers.dispatch import restore
 
     with _opened(source, settings, progress.part(0, 0.1)) as cube:
         before = cube.read(slice(None), slice(None))

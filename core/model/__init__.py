@@ -1,1 +1,1 @@
-"""The mathematics, on arrays of bands x rows x columns."""
+"""Y = X + B + S + N: a folder for each term, and the sample of Y that they are estimated from."""

@@ -10,8 +10,8 @@ from ..errors import InputError, SettingError
 from .bands import Band
 from .envi_header import join_list, split_list
 from .georeference import Georeference
-from .options import BandAxis, ReadOptions
 from .pixels import Box, Pixels, TransposedPixels, box_shape
+from .read.options import BandAxis, ReadOptions
 
 MAX_BANDS = 10_000
 MAX_SIDE = 1_000_000

@@ -15,7 +15,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..model.histogram import StepFit
+from ..model.image.step_histogram import StepFit
 from .pictures import BandPictures
 
 DPI = 120

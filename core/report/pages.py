@@ -10,8 +10,8 @@ from types import ModuleType
 import numpy as np
 
 from ..errors import OutputError
-from ..model.exponent import ExponentFits
-from ..quality import Quality
+from ..evaluation.quality import Quality
+from ..model.image.exponent import ExponentFits
 from ..results import Findings
 from ..settings import SPECS, Method, Settings
 from . import markup

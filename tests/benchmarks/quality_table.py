@@ -18,10 +18,10 @@ from made_scenes import drifting, grain, offsets
 
 from lrtdahl.core import Settings, denoise
 from lrtdahl.core.cube import ArrayCube
+from lrtdahl.core.evaluation.quality import assess
+from lrtdahl.core.evaluation.simulate import simulate
 from lrtdahl.core.progress import Progress
-from lrtdahl.core.quality import assess
 from lrtdahl.core.results import Part
-from lrtdahl.core.simulate import simulate
 
 SWITCHED_OFF = {
     "Nothing": {},

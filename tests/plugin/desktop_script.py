@@ -130,7 +130,9 @@ def start_a_run(name):
 
 
 def everything():
-    seen["imported at start"] = sorted({"tensorly", "lrtdahl.ui.dialog", "lrtdahl.core.solve"} & sys.modules.keys())
+    seen["imported at start"] = sorted(
+        {"tensorly", "lrtdahl.ui.dialog", "lrtdahl.core.solvers.dispatch"} & sys.modules.keys()
+    )
     for use in (use_dialog, use_toolbox, use_batch, use_model_designer):
         yield from use()
     seen["tensorly"] = importlib.import_module("tensorly").__file__

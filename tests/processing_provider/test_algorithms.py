@@ -80,7 +80,7 @@ def test_export_stripes_gives_the_stripes_of_denoise(process, scene):
 
 def test_estimate_p_agrees_with_the_array_function(process, scene):
     from lrtdahl.core.cube import ArrayCube
-    from lrtdahl.core.model.exponent import fit_exponents
+    from lrtdahl.core.model.image.exponent import fit_exponents
     from lrtdahl.core.progress import Progress
 
     fits = fit_exponents(ArrayCube(scene.noisy), Progress())

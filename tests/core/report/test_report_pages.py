@@ -14,9 +14,9 @@ from matplotlib.image import imread
 from lrtdahl.core.blocks import windows
 from lrtdahl.core.cube import ArrayCube
 from lrtdahl.core.errors import OutputError
-from lrtdahl.core.model.exponent import fit_exponents
+from lrtdahl.core.evaluation.quality import Quality
+from lrtdahl.core.model.image.exponent import fit_exponents
 from lrtdahl.core.progress import Progress
-from lrtdahl.core.quality import Quality
 from lrtdahl.core.report import Pictures, exponent_page, quality_page, restoration_page
 from lrtdahl.core.results import Block, Choices, Findings, Part
 from lrtdahl.core.settings import SPECS, Settings
@@ -121,7 +121,7 @@ def test_a_missing_matplotlib_is_named(monkeypatch):
 
 def test_matplotlib_waits_for_the_first_page_and_pyplot_is_never_loaded():
     script = (
-        "import sys, conftest, numpy, lrtdahl.core.report as report, lrtdahl.core.quality as quality;"
+        "import sys, conftest, numpy, lrtdahl.core.report as report, lrtdahl.core.evaluation.quality as quality;"
         "print('matplotlib' in sys.modules);"
         "report.quality_page('', ['a'], quality.Quality(1, 1, 1, numpy.ones(1), numpy.ones(1)));"
         "print('matplotlib' in sys.modules, 'matplotlib.pyplot' in sys.modules)"

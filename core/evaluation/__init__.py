@@ -1,0 +1,1 @@
+"""Simulated noise and measures of quality."""

@@ -1,0 +1,1 @@
+"""X: the signal subspace, and what is known of the images in it."""

@@ -1,0 +1,185 @@
+"""The hyper-Laplacian gradient term (Eq. 6), on the coefficient images.
+
+All components share each edge between two pixels, so a border that is plain in the strong ones is kept in
+the weak ones. The lp norm is minimised by reweighting. An edge to a pixel with no data has weight 0.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...numerics.blas import matmul, mix
+from ...numerics.filters import NEIGHBOURS, any_known, box_sum, spread_into
+from ...progress import Progress
+from ...settings import HIGHEST_P, USUAL_LAMBDA1, Settings
+from .mixture_filter import Likeness, fit_likeness
+from .step_histogram import fit_steps
+from .subspace import Spectrum
+
+# How far a pixel's influence reaches, so the margin that keeps blocks from showing seams.
+REACH = 4
+_USUAL_STRENGTH = 0.07
+_USUAL_SPECTRAL_STRENGTH = 0.02
+_LIKENESS_SHARE = 0.85
+_FLAT = 0.005  # a squared step, in usual steps, below which reweighting stops
+_DESCENTS = 4
+
+
+@dataclass(frozen=True)
+class Smoother:
+    exponents: tuple[float, float, float]  # height, width, spectral
+    strengths: tuple[float, float]  # height, width
+    noise: np.ndarray  # the standard deviation in each coefficient image, above 1 where values are missing
+    step_power: np.ndarray  # each component's mean squared step, without noise
+    likeness: Likeness | None
+    likeness_share: float
+    spectral: np.ndarray  # rank x rank: the spectral term, applied to each pixel
+
+    def smoothed(self, coefficients: np.ndarray, certainty: np.ndarray | None, inside: np.ndarray) -> np.ndarray:
+        """`certainty` is the share of each coefficient that was measured, and `inside` the pixels of the scene."""
+        noise = self.noise[:, None, None]
+        if certainty is not None:
+            coefficients = spread_into(coefficients, any_known(certainty == 0), 2 * REACH)
+        start = target = coefficients
+        if self.likeness is not None:
+            start = self.likeness.denoised(coefficients / noise)
+            start *= noise
+            target = coefficients + np.float32(self.likeness_share) * (start - coefficients)
+        result = target
+        if any(self.strengths):
+            trust = np.ones(1, np.float32) if certainty is None else certainty + np.float32(1e-3)
+            result = self._descend(target, trust, self._stiffness(start, inside))
+        return _guarded(coefficients, mix(self.spectral, result), self.noise, certainty)
+
+    def _stiffness(self, images: np.ndarray, inside: np.ndarray) -> list[np.ndarray]:
+        """The weights of the quadratic that touches the lp norm at `images`, for each direction."""
+        share = self.step_power / (self.step_power + 2)
+        gauge = (share / share.sum() / self.step_power)[None]
+        weights = []
+        for (later, earlier), p, strength in zip(NEIGHBOURS, self.exponents, self.strengths):
+            size = mix(gauge, np.square(images[later] - images[earlier]))[0] + np.float32(_FLAT)
+            weights.append(size ** np.float32(p / 2 - 1) * np.float32(strength) * (inside[later] & inside[earlier]))
+        return weights
+
+    def _descend(self, target: np.ndarray, trust: np.ndarray, stiffness: list[np.ndarray]) -> np.ndarray:
+        """Chebyshev iteration. Unlike conjugate gradients it is local, so a block's result is the scene's."""
+        total = np.zeros(target.shape[1:], np.float32)
+        for (later, earlier), weights in zip(NEIGHBOURS, stiffness):
+            total[later] += weights
+            total[earlier] += weights
+        result = np.empty_like(target)
+        trust = np.broadcast_to(trust, target.shape)
+        for index, power in enumerate(self.step_power):
+            anchor = trust[index] * power
+            inverse = 1 / (total + anchor)
+            pull = anchor * target[index]
+            last = image = target[index]
+            for boost in _BOOSTS:
+                new = pull.copy()
+                for (later, earlier), weights in zip(NEIGHBOURS, stiffness):
+                    new[later] += weights * image[earlier]
+                    new[earlier] += weights * image[later]
+                new *= inverse
+                # Plain Jacobi steps would flip a chequerboard for ever.
+                new += np.float32(0.25) * image
+                new *= np.float32(0.8 * boost)
+                if boost != 1:
+                    new += np.float32(1 - boost) * last
+                last, image = image, new
+            result[index] = image
+        return result
+
+
+def _boosts(radius: float) -> list[float]:
+    boosts = [1.0, 2 / (2 - radius**2)]
+    while len(boosts) < _DESCENTS:
+        boosts.append(4 / (4 - radius**2 * boosts[-1]))
+    return boosts
+
+
+_BOOSTS = _boosts(0.8)
+
+
+def _guarded(before: np.ndarray, after: np.ndarray, noise: np.ndarray, certainty: np.ndarray | None) -> np.ndarray:
+    """Takes back the part of a pixel's change that is more than noise could account for."""
+    change = before - after
+    size = np.square(change)
+    size = mix((1 / noise**2)[None], size)[0] if certainty is None else (size * certainty).sum(0)
+    bound = np.float32(len(before) + 5 * np.sqrt(2 * len(before)) + 8)
+    change *= np.maximum(1 - bound / np.maximum(size, bound), 0)
+    return after + change
+
+
+def fit_smoother(
+    spectrum: Spectrum,
+    coefficients: np.ndarray,
+    certainty: np.ndarray | None,
+    valid: np.ndarray,
+    settings: Settings,
+    progress: Progress,
+) -> Smoother:
+    noise = np.ones(spectrum.rank, np.float32)
+    if certainty is not None:
+        noise = 1 / np.sqrt(np.maximum(certainty[:, valid].mean(1), np.float32(0.1)))
+    steps = [
+        (coefficients[later] - coefficients[earlier])[:, valid[later] & valid[earlier]] for later, earlier in NEIGHBOURS
+    ]
+    power = sum(np.square(step).sum(1) for step in steps) / max(sum(step.shape[1] for step in steps), 1)
+    exponents = _exponents(spectrum, steps, coefficients[:, valid], settings)
+    amount = settings.lambda1 / USUAL_LAMBDA1
+    likeness = None
+    if amount and (settings.weight_height or settings.weight_width):
+        surrounded = box_sum((~valid).astype(np.uint8)) == 0
+        likeness = fit_likeness(coefficients / noise[:, None, None], surrounded, spectrum.power, progress)
+    # Without classes to learn from, the gradient term does all the work.
+    strength = amount * _USUAL_STRENGTH * (4 if likeness is None else 1)
+    return Smoother(
+        exponents,
+        (strength * settings.weight_height, strength * settings.weight_width),
+        noise,
+        np.maximum(power - 2 * noise**2, 0.05).astype(np.float32),
+        likeness,
+        _LIKENESS_SHARE * min(amount, 1),
+        _spectral_term(spectrum, exponents[2], amount * settings.weight_spectral * _USUAL_SPECTRAL_STRENGTH),
+    )
+
+
+def _band_steps(spectrum: Spectrum) -> np.ndarray:
+    """Turns coefficients into steps from band to band, each band being scaled to unit spread."""
+    return np.diff(spectrum.basis / spectrum.spread[:, None], axis=0)
+
+
+def _exponents(
+    spectrum: Spectrum, steps: list[np.ndarray], pixels: np.ndarray, settings: Settings
+) -> tuple[float, float, float]:
+    def fitted(given: float | None, to_bands: np.ndarray, values: np.ndarray, noise: float) -> float:
+        if given is not None:
+            return given
+        if not len(to_bands):
+            return HIGHEST_P
+        to_bands = to_bands[:: max(len(to_bands) // 12, 1)]
+        in_bands = matmul(to_bands, values[:, :: max(values.shape[1] // 8000, 1) | 1])
+        levels = noise * np.sqrt(np.square(to_bands).sum(1))
+        if spectrum.is_crowded:
+            # Whole numbers come through so many components unchanged, and would comb the histogram.
+            in_bands += levels[:, None] * np.random.default_rng(0).standard_normal(in_bands.shape)
+            levels = levels * np.sqrt(2)
+        return float(fit_steps(in_bands, levels).p)
+
+    to_bands = spectrum.basis / spectrum.spread[:, None]
+    return (
+        fitted(settings.p_height, to_bands, steps[0], np.sqrt(2)),
+        fitted(settings.p_width, to_bands, steps[1], np.sqrt(2)),
+        fitted(settings.p_spectral, _band_steps(spectrum), pixels, 1),
+    )
+
+
+def _spectral_term(spectrum: Spectrum, p: float, strength: float) -> np.ndarray:
+    """The lp norm of band-to-band steps, reweighted at each step's usual size. It damps weak, jagged components."""
+    steps = _band_steps(spectrum)
+    usual = (np.square(steps) * (spectrum.power + 1)).sum(1) + 1e-20
+    typical = usual.mean() if len(usual) else 1.0
+    weights = strength * spectrum.rank / max(len(usual), 1) * (usual / typical) ** (p / 2 - 1) / typical
+    return np.linalg.inv(np.eye(spectrum.rank) + matmul(steps.T * weights, steps))

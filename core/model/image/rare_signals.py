@@ -1,0 +1,97 @@
+"""Giving back what is coherent in the residual: a gas plume, a rare mineral, a lone roof.
+
+Such things are too few to earn a spectral component. Noise cancels when neighbours are pooled, and they do not.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...numerics.filters import box_sum, sum_of_three
+
+# Cells of bands x pixels x pixels: a feature in one pixel's spectrum, in a small patch, and in a wider one.
+_CELLS = ((4, 1), (2, 2), (4, 4))
+_SIGNIFICANCE = 5.5
+_FRINGE = 1.8
+
+
+def _pooled(residual: np.ndarray) -> Iterator[np.ndarray]:
+    """The sums over each size of cell."""
+    pairs = _halved(residual, 0)
+    yield _halved(pairs, 0)
+    small = _halved(_halved(pairs, 1), 2)
+    yield small
+    yield _halved(_halved(_halved(small, 0), 1), 2)
+
+
+def _halved(values: np.ndarray, axis: int) -> np.ndarray:
+    lead = (slice(None),) * axis
+    total = values[(*lead, slice(0, None, 2))].copy()
+    odd = values[(*lead, slice(1, None, 2))]
+    total[(*lead, slice(odd.shape[axis]))] += odd
+    return total
+
+
+@dataclass(frozen=True)
+class Rarity:
+    """For each size of cell and each run of bands, the standard deviation of an ordinary cell's sum."""
+
+    spreads: tuple[np.ndarray, ...]
+
+    def give_back(self, restored: np.ndarray, residual: np.ndarray, scale: np.ndarray) -> None:
+        """Moves what is coherent from the whitened `residual` into `restored`, whose bands are `scale` times larger."""
+        bands = len(residual)
+        # Bright ground is noisier than dark. With few bands one pixel cannot show that.
+        level = np.ones(residual.shape[1:], np.float32)
+        if bands >= 32:
+            rough = residual[:-1:4] - residual[1::4]
+            level = np.maximum(np.einsum("bij,bij->ij", rough, rough) / (2 * len(rough)), 1)
+        found = []
+        for sums, spread, (depth, side) in zip(_pooled(residual), self.spreads, _CELLS):
+            power = np.square(sums)
+            power *= (1 / spread**2)[:, None, None]
+            hits = power > _SIGNIFICANCE**2 * level[::side, ::side]
+            if side == 1:
+                hits |= power.mean(0) > level * np.float32(
+                    1 + 1.5 * _SIGNIFICANCE * np.sqrt(2 / len(power)) + 24 / len(power)
+                )
+            if hits.any():
+                # A feature rarely lines up with the cells, so those around it go too, unless they hold plain noise.
+                near = sum_of_three(hits, 0) if side == 1 else box_sum(sum_of_three(hits, 0))
+                found.append((hits | near & (power > _FRINGE**2), depth, side))
+        for hits, depth, side in found:
+            _move(restored, residual, scale, hits, depth, side)
+
+
+def _move(
+    restored: np.ndarray, residual: np.ndarray, scale: np.ndarray, hits: np.ndarray, depth: int, side: int
+) -> None:
+    if np.count_nonzero(hits) > hits.size // 30:
+        for axis, repeats in enumerate((depth, side, side)):
+            hits = np.repeat(hits, repeats, axis)
+        moved = residual * hits[tuple(map(slice, residual.shape))]
+        residual -= moved
+        restored += moved * scale.astype(restored.dtype)[:, None, None]
+        return
+    corners = np.unravel_index(np.flatnonzero(hits), hits.shape)
+    for offsets in np.ndindex(depth, side, side):
+        place = tuple(
+            np.minimum(corner * step + offset, size - 1)
+            for corner, step, offset, size in zip(corners, (depth, side, side), offsets, residual.shape)
+        )
+        restored[place] += residual[place] * scale[place[0]]
+        residual[place] = 0
+
+
+def fit_rarity(residual: np.ndarray, valid: np.ndarray) -> Rarity:
+    """Real noise is not quite white, so the sums are measured as well as reckoned."""
+    spreads = []
+    counts = _pooled(np.ones((len(residual), 4, 4), np.float32))
+    for sums, count, (_, side) in zip(_pooled(residual), counts, _CELLS):
+        sizes = np.abs(sums[:, valid[::side, ::side]])
+        measured = 1.25 * sizes.mean(1) if sizes.size else 0
+        spreads.append(np.maximum(measured, np.sqrt(count[:, 0, 0])).astype(np.float32))
+    return Rarity(tuple(spreads))

@@ -1,0 +1,194 @@
+"""A bounded sample of a scene, and a quick robust split of it into scene and noise, for estimating from."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...cube import Cube
+from ...errors import InputError
+from ...numerics import blas
+from ...progress import Progress
+from ..noise.level import noise_level, quantile, spread
+
+_TILE = 64
+_SAMPLE_VALUES = 3_000_000
+_FEWEST_BANDS = 8  # for the other bands to tell what one band should hold
+_MOST_COMPONENTS = 10
+# Few at first, so that stripes are found in the residual before they can pass for components.
+_COMPONENTS_BY_ROUND = (2, 3, 4, 6, _MOST_COMPONENTS)
+_OUTLIER = 3.0  # standard deviations
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Tiles of the bands that vary, as bands x tiles x rows x columns, each band centred and of unit spread."""
+
+    tiles: np.ndarray
+    bands: np.ndarray  # their numbers in the scene, from 0
+    scale: np.ndarray  # what each was divided by
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    """A sample with its impulses, dead lines and as much else as its spectra allow taken out."""
+
+    tiles: np.ndarray
+    leak: np.ndarray  # bands x sources: the noise still in `tiles` is this times white noise of unit variance
+    noise: np.ndarray  # each band's standard deviation before cleaning, in the sample's units
+    components: int | None  # how many spectral components stood out of the noise, if that could be counted
+    outlier_share: float
+
+
+def draw_sample(cube: Cube, progress: Progress) -> Sample:
+    """Reads tiles in an order that visits every row and every column of tiles as early as it can."""
+    bands, rows, columns = cube.shape
+    down, across = math.ceil(rows / _TILE), math.ceil(columns / _TILE)
+    height, width = math.ceil(rows / down), math.ceil(columns / across)
+    random = np.random.default_rng(0)
+    tops, lefts = height * random.permutation(down), width * random.permutation(across)
+    usable = np.array([band for band in range(bands) if band not in cube.bad_bands], int)
+    tiles, pixels, wanted = [], 0, _SAMPLE_VALUES / bands
+    for turn in range(down * across):
+        progress.advance(max(min(pixels / wanted, 1), turn / (down * across)))
+        top, left = tops[turn % down], lefts[(turn + turn // math.lcm(down, across)) % across]
+        tile = cube.read(slice(top, min(top + height, rows)), slice(left, min(left + width, columns)))
+        valid = np.count_nonzero(~np.isnan(tile).all(0))
+        if valid:
+            padding = (0, 0), (0, height - tile.shape[1]), (0, width - tile.shape[2])
+            tiles.append(np.pad(tile[usable], padding, constant_values=np.nan))
+            pixels += max(valid, height * width // 3)
+        if pixels >= wanted:
+            break
+    if not tiles:
+        raise InputError("The scene has no valid pixel.")
+    return _standardised(np.stack(tiles, 1), usable)
+
+
+def _standardised(tiles: np.ndarray, bands: np.ndarray) -> Sample:
+    flat = tiles.reshape(len(tiles), math.prod(tiles.shape[1:])).astype(float)
+    thinned = flat[:, :: 1 + 2 * (flat.shape[1] // 8192)]
+    low, middle, high = (quantile(thinned, share) for share in (0.02, 0.5, 0.98))
+    scale = np.where(high > low, high - low, np.fmax.reduce(flat, 1) - np.fmin.reduce(flat, 1))
+    varies = scale > 0
+    flat = (flat[varies] - middle[varies, None]) / scale[varies, None]
+    # The limit keeps a wild value from overflowing a sum of squares.
+    flat = np.clip(flat, -100, 100, out=flat).astype(np.float32)
+    return Sample(flat.reshape(len(flat), *tiles.shape[1:]), bands[varies], scale[varies])
+
+
+def clean(sample: Sample, progress: Progress) -> Cleaned:
+    if not len(sample.bands):
+        return Cleaned(sample.tiles, np.empty((0, 0)), np.empty(0), None, 0.0)
+    tiles = _without_dead_lines(sample.tiles)
+    pixels = np.count_nonzero(~np.isnan(tiles).all(0))
+    if len(tiles) >= _FEWEST_BANDS and pixels > 4 * _MOST_COMPONENTS:
+        return _by_spectra(tiles, pixels, progress)
+    return _by_neighbours(tiles)
+
+
+def _without_dead_lines(tiles: np.ndarray) -> np.ndarray:
+    """A line is dead where it is constant in a band of which most lines are not."""
+    tiles = tiles.copy()
+    for axis in (2, 3):
+        if tiles.shape[axis] >= 16:
+            flat = np.fmax.reduce(tiles, axis, keepdims=True) == np.fmin.reduce(tiles, axis, keepdims=True)
+            np.copyto(tiles, np.nan, where=flat & (flat.mean((2, 3), keepdims=True) < 0.5))
+    return tiles
+
+
+def _by_spectra(tiles: np.ndarray, pixels: int, progress: Progress) -> Cleaned:
+    """Projects on the leading spectral components, refitted as stripes and outliers come to light."""
+    missing = np.isnan(tiles)
+    empty = missing.all(0)
+    repaired = np.clip(np.nan_to_num(tiles), -1, 1)
+    noise = ceiling = noise_level(tiles)
+    rounds, count = len(_COMPONENTS_BY_ROUND) + 1, 0
+    for index in range(rounds):
+        progress.advance(index / rounds)
+        # Without a floor, a very quiet band would become a component by itself and grow quieter still.
+        unit = _per_band(np.maximum(noise, max(0.5 * float(np.median(noise)), 1e-4)))
+        mean = _per_band(repaired.sum((1, 2, 3)) / pixels)
+        whitened = (repaired - mean) / unit
+        whitened[:, empty] = 0
+        vectors, above_noise = _components(whitened, pixels)
+        if index < rounds - 1:
+            count = max(min(above_noise, _COMPONENTS_BY_ROUND[index], len(tiles) // 3), 1)
+        basis = vectors[:, -count:]
+        scene = blas.mix(basis * unit[:, 0, 0], blas.mix(basis.T, whitened)) + mean
+        residual = tiles - scene
+        progress.check()
+        for axis in (2, 3):
+            offsets = _line_offsets(residual, axis)
+            # Once the components are counted, the line means that were scene after all are given back.
+            residual -= offsets if index < rounds - 2 else offsets * _per_band(_are_stripes(offsets, 5 - axis))
+        freedom = np.sqrt(np.maximum(1 - (basis**2).sum(1), 0.25))
+        noise = spread(residual) / freedom
+        kept = np.abs(residual) <= _OUTLIER * _per_band(noise)
+        noise = np.minimum(noise, spread(np.where(kept, residual, np.nan)) / freedom)
+        repaired = scene + np.where(kept, residual, 0)
+        repaired[:, empty] = 0
+    scene[missing] = np.nan
+    scale = unit.ravel()
+    leak = blas.matmul(basis * scale[:, None], basis.T * (noise / scale))
+    counted = count if count < len(tiles) // 3 else None
+    return Cleaned(scene, leak, np.minimum(noise, ceiling), counted, float(1 - kept.sum() / max((~missing).sum(), 1)))
+
+
+def _per_band(values: np.ndarray) -> np.ndarray:
+    return values.astype(np.float32).reshape(-1, 1, 1, 1)
+
+
+def _components(whitened: np.ndarray, pixels: int) -> tuple[np.ndarray, int]:
+    """The spectral components, weakest first, and how many stand above the largest eigenvalue of pure noise."""
+    bands = len(whitened)
+    energies, vectors = np.linalg.eigh(blas.gram(whitened.reshape(bands, -1)) / pixels)
+    edge = 1.2 * np.median(energies) * (1 + math.sqrt(bands / pixels)) ** 2
+    return vectors, int(np.count_nonzero(energies > edge))
+
+
+def _line_offsets(values: np.ndarray, axis: int) -> np.ndarray:
+    """The robust mean of each line along `axis`, with that axis kept at length 1."""
+    middle = np.expand_dims(quantile(values, 0.5, axis), axis)
+    deviations = values - middle
+    limit = 1.5 * _per_band(spread(deviations))
+    valid = ~np.isnan(np.clip(deviations, -limit, limit, out=deviations))
+    counts = np.maximum(valid.sum(axis, keepdims=True, dtype=np.float32), 1)
+    return middle + deviations.sum(axis, keepdims=True, where=valid) / counts
+
+
+def _are_stripes(offsets: np.ndarray, across: int) -> np.ndarray:
+    """Independent lines step by twice their own energy, and what is left of a scene by far less."""
+    return (np.diff(offsets, axis=across) ** 2).sum((1, 2, 3)) > 1.3 * (offsets**2).sum((1, 2, 3))
+
+
+def _by_neighbours(tiles: np.ndarray) -> Cleaned:
+    """With few bands, an impulse is a value far from the median of its neighbours both down and across."""
+    noise = noise_level(tiles)
+    impulse = np.ones(tiles.shape, bool)
+    for axis in (2, 3):
+        around = np.stack([np.roll(tiles, shift, axis) for shift in (-2, -1, 1, 2)], -1)
+        deviations = tiles - quantile(around, 0.5)
+        impulse &= np.abs(deviations) > 2 * _OUTLIER * _per_band(spread(deviations))
+    share = float(impulse.sum() / max(np.count_nonzero(~np.isnan(tiles)), 1))
+    tiles = np.where(impulse, np.float32(np.nan), tiles)
+    # Whole numbers would turn a histogram of steps into a comb, so each is spread over its rounding interval.
+    gaps = np.diff(np.sort(tiles.reshape(len(tiles), -1)))
+    quantum = quantile(np.where(gaps > 0, gaps, np.nan), 0.25)
+    quantum[np.count_nonzero(gaps > 0, 1) < 8] = 0
+    noise = np.minimum(noise, noise_level(tiles))
+    tiles += _per_band(quantum) * (np.random.default_rng(0).random(tiles.shape, np.float32) - 0.5)
+    return Cleaned(tiles, np.diag(np.hypot(noise, quantum / 12**0.5)), noise, None, share)
+
+
+def line_covariances(steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each band, how the median step of a line (the last axis) covaries with itself and with the next line's.
+
+    Each is a product of one half of the lines with the other half, which holds nothing of the noise in either.
+    """
+    first, second = (quantile(half, 0.5) for half in np.array_split(steps, 2, 3))
+    count = max(math.prod(first.shape[1:]), 1)
+    with_next = first[..., 1:] * second[..., :-1] + first[..., :-1] * second[..., 1:]
+    return (first * second).sum((1, 2)) / count, with_next.sum((1, 2)) / (2 * count)

@@ -1,0 +1,1 @@
+"""S: values that say nothing about the scene, and their repair."""

@@ -1,0 +1,168 @@
+"""Sparse noise: values that stand alone, treated as missing and filled by prediction."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...numerics.filters import as_slice, box_median
+from ..image.subspace import Spectrum
+from .prediction import Predictor, novelty
+
+# Above this rate, impulses often have others beside them by chance.
+_DENSE = 0.02
+_ATTEMPTS = 4
+
+
+@dataclass(frozen=True)
+class Impulses:
+    """What to expect of a band's surprise: a value less its prediction, in standard deviations of that difference."""
+
+    scale: np.ndarray  # the usual size of the surprise
+    limit: np.ndarray  # the multiple of that above which a value is an impulse
+    rate: np.ndarray  # the share of values that are impulses
+
+
+@dataclass(frozen=True)
+class Separated:
+    filled: np.ndarray  # whitened, with a prediction wherever `unknown`
+    unknown: np.ndarray | None  # missing values and impulses
+
+
+class Search:
+    """One patch, as bands x pixels. Only the pixels whose mask changes are worked on again."""
+
+    def __init__(self, spectrum: Spectrum, prior: np.ndarray, whitened: np.ndarray, missing: np.ndarray | None) -> None:
+        self.whitened, self.is_crowded = whitened, spectrum.is_crowded
+        self.predictor = Predictor(spectrum, prior)
+        bands = len(whitened)
+        self._values = novelty(spectrum, whitened, missing).reshape(bands, -1)
+        self.missing = np.zeros(self._values.shape, bool) if missing is None else missing.reshape(bands, -1)
+        self._unknown = np.zeros(self._values.shape, bool) if missing is None else self.missing.copy()
+        self._is_touched = np.zeros(whitened[0].size, bool) if missing is None else np.asarray(self._unknown.any(0))
+        self._misfit = self.predictor.misfit(self._values)
+        if missing is not None:
+            self._refit(np.flatnonzero(self._is_touched & ~self.missing.all(0)))
+
+    def _chunks(self, pixels: np.ndarray) -> list[np.ndarray]:
+        return [pixels[start : start + self.predictor.chunk] for start in range(0, len(pixels), self.predictor.chunk)]
+
+    def _refit(self, pixels: np.ndarray) -> None:
+        for chunk in self._chunks(pixels):
+            misfit = self.predictor.misfit(_columns(self._values, chunk), _columns(self._unknown, chunk))
+            self._misfit[:, as_slice(chunk)] = misfit
+
+    def surprise(self, pixels: np.ndarray) -> np.ndarray:
+        slack = self.predictor.slack
+        # A known value pulls its own prediction towards itself, and an unknown one does not.
+        factor = _columns(self._unknown, pixels) * (slack - 1 / slack)
+        factor += 1 / slack
+        factor *= _columns(self._misfit, pixels)
+        factor *= ~_columns(self.missing, pixels)
+        return factor
+
+    def sizes(self, impulses: Impulses, pixels: np.ndarray) -> np.ndarray:
+        """The surprise against what is usual for the band and for the pixel: a roof surprises in many bands."""
+        scale = impulses.scale.astype(np.float32)[:, None]
+        if self.is_crowded:
+            return _columns(self._sizes_among_few(scale, impulses.rate.mean()), pixels)
+        size = np.abs(self.surprise(pixels))
+        size *= 1 / scale
+        known = ~_columns(self._unknown, pixels)
+        level = (size * known).sum(0) / np.maximum(known.sum(0, np.float32), 1) / np.float32(0.8)
+        size *= 1 / np.maximum(level, 1)
+        return size
+
+    def _sizes_among_few(self, scale: np.ndarray, rate: float) -> np.ndarray:
+        """Few bands cannot tell how busy a pixel is, so its neighbours are asked too."""
+        surprise = self.surprise(np.arange(self._values.shape[1]))
+        size = np.abs(surprise) / scale
+        around = box_median(box_median(size.reshape(self.whitened.shape))).reshape(size.shape) / np.float32(0.67)
+        level = np.square(np.maximum(around, 1))
+        if rate < _DENSE and len(size) > 1:
+            # How odd the pixel would still be without this band.
+            known = ~self._unknown
+            rest = (self._values * self._misfit * known).sum(0) - np.square(surprise) * known
+            # Where impulses are known to occur, two can strike one pixel.
+            allowance = 2 if rate < _DENSE / 100 else 16
+            level = np.maximum(level, rest / np.float32(allowance * (len(size) - 1) * np.square(scale).mean()))
+        return size / np.sqrt(level)
+
+    def run(self, impulses: Impulses) -> None:
+        """Marks the impulses. It may be called again with a better model."""
+        limit = impulses.limit.astype(np.float32)[:, None]
+        bound = (limit * impulses.scale[:, None] * self.predictor.slack).astype(np.float32)
+        is_open = np.zeros_like(self._is_touched)
+        for misfit, missing, band_bound in zip(self._misfit, self.missing, bound):
+            if misfit.max() > band_bound or misfit.min() < -band_bound:
+                is_open |= (np.abs(misfit) > band_bound) & ~missing
+        pixels = np.flatnonzero(is_open)
+        for attempt in range(_ATTEMPTS + 2 * self.is_crowded):
+            if not pixels.size:
+                return
+            chunks = [pixels] if self.is_crowded else self._chunks(pixels)
+            pixels = np.concatenate([self._mark(impulses, limit, chunk, attempt) for chunk in chunks])
+            self._is_touched[pixels] = True
+            self._refit(pixels)
+
+    def _mark(self, impulses: Impulses, limit: np.ndarray, pixels: np.ndarray, attempt: int) -> np.ndarray:
+        """Returns the pixels whose mask changed."""
+        size, before = self.sizes(impulses, pixels), _columns(self._unknown, pixels)
+        # An impulse drags the fit, so that sound values look odd too: the worst go first.
+        worst = (size * ~before).max(0) * np.float32(0.9 if self.is_crowded else 0.3 if attempt < 2 else 0)
+        struck = (size > limit) & (before | (size >= worst))
+        self._spare_features(struck, pixels, impulses.rate)
+        struck |= _columns(self.missing, pixels)
+        changed = (struck != before).any(0)
+        self._unknown[:, as_slice(pixels)] = struck
+        return pixels[changed]
+
+    def _spare_features(self, struck: np.ndarray, pixels: np.ndarray, rate: np.ndarray) -> None:
+        """Clears values whose neighbours depart the same way more than chance explains: a real, narrow feature."""
+        band, which = np.divmod(np.flatnonzero(struck & (rate < _DENSE)[:, None]), len(pixels))
+        spectral, vertical, horizontal = self.company(band, pixels[which])
+        # With one or two bands, a neighbour in space is the only witness there is.
+        in_space = (vertical + horizontal > 0) if len(struck) <= 2 else (vertical * horizontal > 0)
+        supported = in_space | (spectral >= np.where(rate[band] < _DENSE / 10, 1, 2))
+        struck[band[supported], which[supported]] = False
+
+    def company(self, bands: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+        """For each axis and each value, how many of its two neighbours depart the same way."""
+        shape, own = self.whitened.shape, self._departure(bands * self._misfit.shape[1] + pixels)
+        place, index = (bands, *np.divmod(pixels, shape[2])), bands * self._misfit.shape[1] + pixels
+        least, counts = np.maximum(0.3 * np.abs(own), 2.5), np.zeros((3, len(own)), int)
+        for axis, stride in enumerate((shape[1] * shape[2], shape[2], 1)):
+            for step in (-1, 1):
+                inside = (place[axis] + step >= 0) & (place[axis] + step < shape[axis])
+                other = np.where(inside, index + step * stride, index)
+                alike = self._departure(other) * np.sign(own) > least
+                if axis and self.is_crowded:
+                    # The corner of a field departs from the median around it, but matches its neighbours inside.
+                    values = self.whitened.ravel()
+                    alike |= np.abs(values[other] - values[index]) < 0.1 * np.abs(self._values.ravel()[index])
+                counts[axis] += inside & alike & ~self.missing.ravel()[other]
+        return counts
+
+    def _departure(self, index: np.ndarray) -> np.ndarray:
+        """The surprise of single values."""
+        slack = self.predictor.slack[index // self._misfit.shape[1], 0]
+        return self._misfit.ravel()[index] * np.where(self._unknown.ravel()[index], slack, 1 / slack)
+
+    def finish(self) -> Separated:
+        """Overwrites the unknown values of the patch with their predictions."""
+        pixels = np.flatnonzero(self._is_touched)
+        if not pixels.size:
+            return Separated(self.whitened, None)
+        flat = self.whitened.reshape(self._values.shape)
+        if len(pixels) < flat.shape[1] // 8:
+            flat[:, pixels] -= self._misfit[:, pixels] * self._unknown[:, pixels]
+        else:
+            self._misfit *= self._unknown
+            flat -= self._misfit
+        return Separated(self.whitened, self._unknown.reshape(self.whitened.shape))
+
+
+def _columns(table: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    run = as_slice(pixels)
+    return table[:, run] if isinstance(run, slice) else np.take(table, run, 1)

@@ -1,0 +1,76 @@
+"""Predicting a pixel's values from those that are known: its other bands and, with few bands, its neighbours."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...numerics.blas import add_product, gram, matmul
+from ...numerics.filters import box_median, spread_into
+from ..image.subspace import Spectrum
+
+_FILL_REACH = 6
+_CHUNK_VALUES = 200_000  # stays in the processor's cache
+
+
+def novelty(spectrum: Spectrum, whitened: np.ndarray, missing: np.ndarray | None) -> np.ndarray:
+    """The values less what is expected before looking at the pixel: the scene's mean, or the median around it."""
+    if not spectrum.is_crowded:
+        return whitened
+    return whitened - box_median(whitened if missing is None else spread_into(whitened, ~missing, _FILL_REACH))
+
+
+def fit_prior(spectrum: Spectrum, filled: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """Rank x rank: the precision of the novelty's coefficients."""
+    if not spectrum.is_crowded:
+        return np.diag(1 / spectrum.power)
+    coefficients = novelty(spectrum, filled, None if valid.all() else ~valid)
+    coefficients = spectrum.project(coefficients)[:, valid]
+    values, vectors = np.linalg.eigh(gram(coefficients) / coefficients.shape[1])
+    return matmul(vectors / np.maximum(values - 1, 0.1), vectors.T)
+
+
+class Predictor:
+    """Works on novelty, as bands x pixels."""
+
+    def __init__(self, spectrum: Spectrum, prior: np.ndarray) -> None:
+        shrink = np.linalg.inv(np.eye(len(prior)) + prior)
+        self._basis, self._prior, self._shrink = spectrum.basis, prior.astype(np.float32), shrink.astype(np.float32)
+        leverage = (matmul(self._basis, shrink) * self._basis).sum(1, keepdims=True)
+        # The standard deviation of a misfit, which is small where the fit can follow the band alone.
+        self.slack = np.sqrt(np.maximum(1 - leverage, 1e-7)).astype(np.float32)
+        self.chunk = max(_CHUNK_VALUES // len(self._basis), 256)
+
+    def misfit(self, values: np.ndarray, unknown: np.ndarray | None = None) -> np.ndarray:
+        """The values less their prediction."""
+        if unknown is None:
+            coefficients = matmul(self._shrink, matmul(self._basis.T, values))
+        else:
+            coefficients = self._solve(values, (~unknown).astype(np.float32))
+        misfit = np.array(values, order="C")
+        add_product(misfit, self._basis, coefficients, -1)
+        return misfit
+
+    def _solve(self, values: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """Weighted least squares for all pixels at once, by conjugate gradients."""
+        remainder = matmul(self._basis.T, values * known)
+        solution, direction = np.zeros_like(remainder), matmul(self._shrink, remainder)
+        size = _dots(remainder, direction)
+        for _ in range(len(remainder) + 8):
+            image = matmul(self._basis, direction)
+            image *= known
+            image = matmul(self._basis.T, image)
+            add_product(image, self._prior, direction)
+            step = size / np.maximum(_dots(direction, image), np.float32(1e-20))
+            solution += step * direction
+            if (step * size).mean() < 0.01:
+                break
+            remainder -= step * image
+            scaled = matmul(self._shrink, remainder)
+            last, size = size, _dots(remainder, scaled)
+            direction *= size / np.maximum(last, np.float32(1e-20))
+            direction += scaled
+        return solution
+
+
+def _dots(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.einsum("kp,kp->p", first, second)

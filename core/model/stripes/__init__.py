@@ -1,0 +1,1 @@
+"""B: the detector lines, and what lies on them."""

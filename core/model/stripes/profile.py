@@ -1,0 +1,249 @@
+"""One term of the stripe tensor, as bands x lines: how strong it is, and its most probable value.
+
+Everything here is in noise levels. A step across an edge is the difference of two stripes, plus noise,
+plus an error from the scene that lies within the spectral subspace.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from ...numerics.blas import gram, matmul
+from ...progress import Progress
+from .trend import SLOW, Trend
+
+_SIGNIFICANCE = 4.0  # standard errors
+_TAILS = 4.0  # degrees of freedom of the scene's error: a road along the lines is far out in its tail
+FAINTEST = 0.06  # of the noise variance: stripes fainter than this in a few bands are left to the denoising
+_MARGIN = 2.5
+# The share of a shared pattern's power by which its fitted spectrum may be off.
+_MISFIT = 0.01
+_FEWEST_EDGES = 6
+
+
+@dataclass(frozen=True)
+class Measured:
+    basis: np.ndarray  # bands x rank
+    means: np.ndarray  # bands x lines; only the part outside the subspace is used
+    pixels: np.ndarray  # lines: the inverse of the noise variance of `means`
+    first: np.ndarray  # edges: the lower line
+    second: np.ndarray
+    steps: np.ndarray  # rank x edges
+    weight: np.ndarray  # edges
+    errors: np.ndarray  # 2 x rank x rank: the scene's error in a step of weight 1, in the trend and in the rest
+    trend: Trend
+    progress: Progress
+
+    def across(self, table: np.ndarray) -> np.ndarray:
+        return table[:, self.second] - table[:, self.first]
+
+    def band_steps(self) -> np.ndarray:
+        """The best measure of each step, in all bands."""
+        steps = self.across(self.means)
+        return steps + matmul(self.basis, self.steps - matmul(self.basis.T, steps))
+
+    def less(self, table: np.ndarray) -> Measured:
+        return replace(self, means=self.means - table, steps=self.steps - matmul(self.basis.T, self.across(table)))
+
+
+@dataclass(frozen=True)
+class Strength:
+    """The stripes' covariance between bands: a part of each band's own, and a few shared patterns."""
+
+    own: np.ndarray
+    shared: np.ndarray  # bands x patterns
+
+    @property
+    def total(self) -> np.ndarray:
+        return self.own + np.square(self.shared).sum(1)
+
+    def inverse(self, noise: float | np.ndarray) -> Inverse:
+        """Of the covariance with `noise` added to its diagonal."""
+        scaled = self.shared / (self.own + noise)[:, None]
+        values, vectors = np.linalg.eigh(np.eye(scaled.shape[1]) + matmul(self.shared.T, scaled))
+        return Inverse(1 / (self.own + noise)[:, None], matmul(scaled, vectors / np.sqrt(np.maximum(values, 1))))
+
+
+@dataclass(frozen=True)
+class Inverse:
+    """`diag(plain) - less @ less.T`, never written out."""
+
+    plain: np.ndarray
+    less: np.ndarray
+
+    @property
+    def diagonal(self) -> np.ndarray:
+        return self.plain - np.square(self.less).sum(1, keepdims=True)
+
+    def times(self, columns: np.ndarray) -> np.ndarray:
+        return self.plain * columns - matmul(self.less, matmul(self.less.T, columns))
+
+
+def _root(covariance: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(np.maximum(values, 1e-12 * max(values[-1], 1e-12)))
+
+
+class Likelihood:
+    """The steps of the edges that are long enough to judge by, and their fit to a given strength."""
+
+    def __init__(self, measured: Measured) -> None:
+        pixels = np.minimum(measured.pixels[measured.first], measured.pixels[measured.second])
+        self.edges = np.flatnonzero(pixels >= 0.4 * np.quantile(pixels, 0.9))
+        steps = measured.band_steps()
+        steps -= measured.trend.of(steps, measured.weight)
+        self.steps, self.weight = steps[:, self.edges], measured.weight[self.edges]
+        self.noise = float(np.mean(1 / pixels[self.edges]))
+        self.scene = matmul(measured.basis, _root(measured.errors[1]))
+        self.most = np.square(self.steps).mean(1)  # no stripes can be stronger
+        self.trust, self._progress = np.ones(len(self.edges)), measured.progress
+
+    def scores(self, strength: Strength) -> tuple[np.ndarray, np.ndarray]:
+        """The steps times their inverse covariance, and that inverse's diagonal. Also updates each edge's trust."""
+        self._progress.check()
+        inverse = strength.inverse(self.noise)
+        seen = inverse.times(self.scene) / 2
+        values, vectors = np.linalg.eigh(matmul(self.scene.T, seen))
+        seen = matmul(seen, vectors)
+        along = matmul(seen.T, self.steps)
+        for _ in range(2):
+            doubt = 1 / (self.weight * self.trust + np.maximum(values, 0)[:, None])
+            distance = self.weight * (np.square(along * doubt) + doubt).sum(0)
+            self.trust = np.minimum((_TAILS + len(values)) / (_TAILS + distance), 1)
+        scores = inverse.times(self.steps) / 2 - matmul(seen, along * doubt)
+        return scores, np.maximum(inverse.diagonal / 2 - matmul(np.square(seen), doubt), 1e-30)
+
+    def refit(self, strength: Strength, rounds: int) -> Strength:
+        """MacKay's fixed point for each band's own variance."""
+        for _ in range(rounds):
+            scores, diagonal = self.scores(strength)
+            ratio = np.square(scores).sum(1) / diagonal.sum(1)
+            strength = replace(strength, own=np.minimum(strength.own * ratio, self.most))
+        return strength
+
+    def significance(self, strength: Strength) -> np.ndarray:
+        """By how many standard errors each band's own variance exceeds what the scene and the noise would fake."""
+        explained = np.minimum(2 * strength.own[:, None] * self.scores(strength)[1], 0.999)
+        excess = explained / (1 - explained)
+        return np.sqrt(np.square(excess).sum(1) / 3)
+
+
+def fit_strength(measured: Measured) -> Strength | None:
+    """None where the steps show no stripes."""
+    if len(measured.first) < _FEWEST_EDGES:
+        return None
+    # Streets and field borders fake more than their halves reveal, so stripes have to stand out against a margin.
+    doubtful = Likelihood(replace(measured, errors=measured.errors * _MARGIN))
+    alone = doubtful.refit(Strength(doubtful.most / 2, np.zeros((len(doubtful.most), 0))), 8)
+    significance = doubtful.significance(alone)
+    is_widespread = np.mean(significance > _SIGNIFICANCE) > 0.5
+    # Wide stripes have few steps, so they seem faint however strong they are.
+    faintest = np.where(significance > 3 * _SIGNIFICANCE, FAINTEST / 3, FAINTEST)
+    is_plain = ((significance > 1.5 * _SIGNIFICANCE) & (alone.own > faintest)).any()
+    if not (is_widespread or is_plain):
+        patterns = _shared_patterns(doubtful, alone.own)
+        if not len(patterns) or np.square(_loadings(doubtful, patterns)).sum(1).max() < 4 * FAINTEST:
+            return None
+    likelihood = Likelihood(measured)
+    strength = likelihood.refit(replace(alone, own=alone.own + 0.1 * likelihood.noise), 6)
+    for _ in range(4):
+        patterns = _shared_patterns(likelihood, strength.own)
+        if len(patterns) <= strength.shared.shape[1]:
+            break
+        own = strength.own + 0.01 * likelihood.noise
+        strength = likelihood.refit(Strength(own, _loadings(likelihood, patterns)), 6)
+    striped = likelihood.significance(strength) > _SIGNIFICANCE
+    return likelihood.refit(Strength(strength.own * striped, strength.shared), 2)
+
+
+def _shared_patterns(likelihood: Likelihood, own: np.ndarray) -> np.ndarray:
+    """Patterns x edges that more bands have in common than chance allows."""
+    bands, count = likelihood.steps.shape
+    weight = np.minimum(likelihood.weight / np.median(likelihood.weight), 1)
+    expected = gram(likelihood.scene) * np.mean(weight / likelihood.weight) + np.diag(2 * (own + likelihood.noise))
+    whitened = np.linalg.solve(_root(expected), likelihood.steps * np.sqrt(weight))
+    values, vectors = np.linalg.eigh(gram(whitened) / count)
+    # Neighbouring steps share a line, so they count for less than as many independent ones.
+    edge = 1.2 * (1 + np.sqrt(1.5 * bands / count)) ** 2
+    patterns = matmul(vectors[:, values > edge].T, whitened)[::-1][: min(count // 3, (bands + 1) // 2)]
+    patterns /= np.sqrt(np.square(patterns).mean(1, keepdims=True))
+    # A pattern of one or two lines that the scene's spectra can explain is a road.
+    is_narrow = np.sort(np.square(patterns))[:, -4:].sum(1) > 0.6 * count
+    scaled = likelihood.scene / np.sqrt(own + likelihood.noise)[:, None]
+    loadings = matmul(likelihood.steps, patterns.T) / np.sqrt(own + likelihood.noise)[:, None]
+    inside = np.square(matmul(np.linalg.qr(scaled)[0].T, loadings)).sum(0) > 0.9 * np.square(loadings).sum(0)
+    return patterns[~(is_narrow & inside)] / np.sqrt(weight)
+
+
+def _loadings(likelihood: Likelihood, patterns: np.ndarray) -> np.ndarray:
+    """How much of each pattern each band holds: a regression, cleared of what the scene's error would add."""
+    weight = np.minimum(likelihood.weight, np.median(likelihood.weight))
+    loadings = np.linalg.solve(matmul(patterns * weight, patterns.T), matmul(patterns * weight, likelihood.steps.T)).T
+    doubt = gram(likelihood.scene) / weight.sum() + np.eye(len(loadings)) * 2 * likelihood.noise / len(weight)
+    size = np.square(loadings).mean(1)
+    for _ in range(10):
+        inverse = np.linalg.inv(doubt + np.diag(size))
+        scores = matmul(inverse, loadings)
+        cleared, size = size[:, None] * scores, size * np.square(scores).mean(1) / np.diag(inverse)
+    return cleared / np.sqrt(2)
+
+
+def most_probable(measured: Measured, strength: Strength) -> np.ndarray:
+    """The stripes, as bands x lines."""
+    likelihood = Likelihood(measured)
+    for _ in range(3):
+        likelihood.scores(strength)
+    weight = measured.weight.copy()
+    weight[likelihood.edges] *= likelihood.trust
+    basis = measured.basis
+    # What lies outside the subspace predicts the inside, since most bands' stripes are unrelated to the scene.
+    seen = strength.inverse(likelihood.noise + _MISFIT * np.square(strength.shared).sum(1)).times(basis).T
+    precision = matmul(seen, basis)
+    table = measured.means - matmul(basis, np.linalg.solve(precision, matmul(seen, measured.means)))
+    left = measured.less(table).steps
+    slow = measured.trend.of(left, weight)
+    for steps, error in zip((slow, left - slow), measured.errors):
+        # The rest falls apart into one banded system for each direction that diagonalises both covariances.
+        root = _root(error)
+        values, vectors = np.linalg.eigh(matmul(root.T, matmul(precision, root)))
+        directions = matmul(root, vectors)
+        along = np.linalg.solve(directions, steps)
+        if steps is slow:
+            values = _wary_of_slopes(along, weight, np.maximum(values, 1e-30))
+        table += matmul(matmul(basis, directions), _integrated(measured, along, weight, values))
+    return _without_noise(table, strength, measured.pixels)
+
+
+def _wary_of_slopes(trends: np.ndarray, weight: np.ndarray, precisions: np.ndarray) -> np.ndarray:
+    """Stiffer precisions where the trend is far more than stripes and known errors explain: the scene slopes there."""
+    share = np.minimum(weight, np.median(weight))
+    error = SLOW.of_errors * np.average(1 / weight, weights=share)
+    excess = np.average(np.square(trends), 1, share) - 3 * (error + SLOW.of_stripes / precisions)
+    return precisions * (1 + 10 * np.maximum(excess, 0) / error)
+
+
+def _integrated(measured: Measured, steps: np.ndarray, weight: np.ndarray, precisions: np.ndarray) -> np.ndarray:
+    count, gap = len(measured.pixels), measured.second - measured.first
+    laplacian = np.zeros((gap.max() + 1, count))
+    laplacian[0] = np.bincount(measured.first, weight, count) + np.bincount(measured.second, weight, count)
+    laplacian[gap, measured.first] = -weight
+    profiles = np.empty((len(steps), count))
+    for index, (pull, precision) in enumerate(zip(steps * weight, precisions)):
+        system = laplacian.copy()
+        system[0] += max(precision, 1e-10 * weight.max())
+        load = np.bincount(measured.second, pull, count) - np.bincount(measured.first, pull, count)
+        profiles[index] = linalg.solveh_banded(system, load, lower=True, check_finite=False)
+    return profiles
+
+
+def _without_noise(table: np.ndarray, strength: Strength, pixels: np.ndarray) -> np.ndarray:
+    """A Wiener filter, which spares a value that is too large to be noise."""
+    noise = 1 / pixels
+    weights = strength.inverse(float(np.median(noise))).times(strength.shared)
+    shared = matmul(strength.shared, matmul(weights.T, table))
+    own = table - shared
+    power = np.maximum(strength.own[:, None], np.square(own) - 9 * noise)
+    return (shared + own * power / (power + noise)) * (strength.total > 0)[:, None]

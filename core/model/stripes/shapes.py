@@ -1,0 +1,127 @@
+"""Stripes whose shape across the lines gives them away: periodic ones, and a few bad lines among good ones.
+
+With many bands the spectrum alone separates stripes from the scene. With few, these shapes do much of the work.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...numerics.blas import gram, matmul
+from .profile import FAINTEST, Measured
+
+_LONGEST_PERIOD = 80
+_WIDEST_BAR = 32
+_MOST_BORDERS = 0.1  # of the edges; more than that are stripes
+
+
+def periodic(measured: Measured, lines: np.ndarray) -> np.ndarray | None:
+    """The pattern that repeats across the lines, as on a whisk-broom scanner. `lines` numbers them in the scene."""
+    steps, places = measured.band_steps(), lines[measured.first]
+    weight = np.minimum(measured.weight, np.median(measured.weight))
+    total = (weight * np.square(steps)).sum(1) + 1e-20
+    best, best_period = 0.0, 0
+    for period in range(2, min(_LONGEST_PERIOD, len(places) // 4) + 1):
+        folded, weights = _folded(steps, weight, places, period)
+        if weights.all():
+            left = np.maximum(1 - (weights * np.square(folded)).sum(1) / total, 1e-9)
+            evidence = np.maximum(-len(places) * np.log(left) - 4 * (period - 1) - 12, 0).sum()
+            if evidence > best:
+                best, best_period = evidence, period
+    if not best_period:
+        return None
+    folded, weights = _folded(steps, weight, places, best_period)
+    scatter = (steps - folded[:, places % best_period]) * np.sqrt(weight)
+    error = gram(scatter) / (len(places) - best_period) * np.mean(1 / weights)
+    power = np.maximum(np.square(folded).mean(1) - np.diag(error), 0) / 2
+    if power.max() < FAINTEST / 4:
+        return None
+    error += np.diag(1e-9 * power + 1e-12)
+    spectrum = np.fft.rfft(folded)
+    for index in range(spectrum.shape[1]):
+        difference = np.exp(2j * np.pi * index / best_period) - 1
+        covariance = np.diag(abs(difference) ** 2 * power) + error
+        spectrum[:, index] = power * np.conj(difference) * np.linalg.solve(covariance, spectrum[:, index])
+    return np.fft.irfft(spectrum, best_period)[:, lines % best_period]
+
+
+def _folded(steps: np.ndarray, weight: np.ndarray, places: np.ndarray, period: int) -> tuple[np.ndarray, np.ndarray]:
+    member = (places[:, None] % period == np.arange(period)) * weight[:, None]
+    weights = member.sum(0)
+    return matmul(steps, member) / np.maximum(weights, 1e-20), weights
+
+
+def bars(measured: Measured, lines: np.ndarray) -> np.ndarray | None:
+    """Runs of lines that step up in one band and down again by as much, far beyond the usual steps of that band."""
+    bands = len(measured.means)
+    steps = measured.band_steps() * np.sqrt(measured.weight)
+    unit = 1 / np.sqrt(measured.weight)
+    # What the other bands cannot predict of each step: a road moves them all, a bad detector does not.
+    noise = np.median(measured.weight) / np.median(measured.pixels) * np.eye(bands)
+    precision = np.linalg.inv(_ordinary_covariance(steps) + noise / 4)
+    scores = matmul(precision, steps)
+    surprise = scores / np.sqrt(np.diag(precision))[:, None]
+    alone = np.square(surprise) > 0.6 * (scores * steps).sum(0) - bands
+    # A bad detector leaves the ground as calm as it is elsewhere. A border that covers part of a line does not.
+    alone &= measured.weight > 0.15 * np.median(measured.weight)
+    table = np.zeros_like(measured.means)
+    for band in range(bands):
+        size = scores[band] / precision[band, band] * unit
+        found = list(np.flatnonzero((np.abs(surprise[band]) > 6) & alone[band]))
+        while len(found) > 1:
+            rise, fall = found[:2]
+            width = lines[measured.first[fall]] - lines[measured.first[rise]]
+            is_bar = width <= _WIDEST_BAR and abs(size[rise] + size[fall]) < 0.25 * abs(size[rise] - size[fall])
+            if is_bar:
+                table[band, measured.second[rise] : measured.second[fall]] = (size[rise] - size[fall]) / 2
+            del found[: 2 if is_bar else 1]
+    return table if table.any() else None
+
+
+def without_borders(measured: Measured) -> Measured:
+    """Takes the weight off a few edges that step far beyond all others: roads and borders that run with the lines."""
+    # The leading components only: a covariance of many from few edges would find outliers everywhere.
+    steps = measured.steps[: max(len(measured.weight) // 12, 1)]
+    noise = np.eye(len(steps)) / np.median(measured.pixels)
+    sure = steps * np.sqrt(np.minimum(measured.weight / np.median(measured.weight), 1))
+    distance = (np.linalg.solve(_ordinary_covariance(sure) + noise, sure) * sure).sum(0)
+    is_border = distance > 50 + 8 * len(steps)
+    if is_border.mean() > _MOST_BORDERS:
+        return measured
+    return replace(measured, steps=measured.steps * ~is_border, weight=measured.weight * np.where(is_border, 1e-9, 1))
+
+
+def _ordinary_covariance(steps: np.ndarray) -> np.ndarray:
+    """The covariance of the steps without the outlying edges."""
+    bands, count = steps.shape
+    kept = np.ones(count, bool)
+    for _ in range(6):
+        covariance = gram(steps[:, kept]) / np.count_nonzero(kept)
+        covariance += np.diag(np.diag(covariance) * 1e-6 + 1e-12)
+        distance = (np.linalg.solve(covariance, steps) * steps).sum(0)
+        kept = distance <= np.median(distance) * (1.5 + 12 / bands)
+    return covariance
+
+
+def sound_level(table: np.ndarray) -> np.ndarray:
+    """For each band, the value that its sound lines share, where only some lines are striped. Otherwise 0.
+
+    Stripes are only known up to a constant. If all lines err, their mean is the best guess of the truth.
+    """
+    count = table.shape[1]
+    span = int(0.3 * count)
+    levels = np.zeros(len(table))
+    for band, values in enumerate(np.sort(table) if span >= 4 else ()):
+        widths = values[span:] - values[:-span]
+        start = int(widths.argmin())
+        # The tightest 30% of a Gaussian span 0.77 of its deviation.
+        if widths[start] < 0.35 * values.std():
+            reach = 2 * widths[start] + 0.01 * values.std()
+            sound = np.abs(values - values[start + span // 2]) <= reach
+            others = values[~sound]
+            rival = (np.searchsorted(others, others + 2 * reach, "right") - np.arange(len(others))).max(initial=0)
+            if np.count_nonzero(sound) > min(2.2 * rival, 0.55 * count) and sound.mean() > 0.3 + rival / count / 2:
+                levels[band] = np.median(values[sound])
+    return levels

@@ -1,0 +1,181 @@
+"""The sums over a scene from which its stripes are fitted. They add up block by block.
+
+Outside the spectral subspace, a stripe is the mean along its line. Inside, it has to be told from the
+scene, and the steps from line to line do that best where the ground is calm.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...blocks import Window
+from ...numerics.blas import gram, matmul, mix
+from ...numerics.filters import NEIGHBOURS, as_slice, box_mean
+from ...solvers.subspace.model import Model
+from ..image.subspace import Spectrum
+from ..sample import Patch
+from ..sparse.impulses import Separated
+from .detector_map import Geometry, Groups, Stretches
+
+# An edge joins a line to the next pixel's. At an angle that line is one of two, so edges are numbered 2 * line + which.
+EDGES_A_LINE = 2
+_SEGMENTS = 8
+_MOST_TERMS = 32
+_WHOLE = (slice(None), slice(None))
+
+Sums = dict[str, np.ndarray]  # the last axis of each array is a line or an edge, named by "line..." or "edge..."
+
+
+@dataclass(frozen=True)
+class PatchSums:
+    lines: np.ndarray
+    edges: np.ndarray
+    sums: Sums
+
+
+def edge_ends(geometry: Geometry, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    first, which = np.divmod(edges, EDGES_A_LINE)
+    return first, first + _shortest_edge(geometry) + which
+
+
+def _shortest_edge(geometry: Geometry) -> int:
+    return max(int(abs(geometry.normal[geometry.step_axis]) * geometry.density), 1)
+
+
+def add_up(total: Sums, geometry: Geometry, part: PatchSums) -> None:
+    for name, values in part.sums.items():
+        by_line = name.startswith("line")
+        size = geometry.count * (1 if by_line else EDGES_A_LINE)
+        if name not in total:
+            total[name] = np.zeros((*values.shape[:-1], size), np.float32)
+        total[name][..., as_slice(part.lines if by_line else part.edges)] += values
+
+
+@dataclass(frozen=True)
+class Surveyor:
+    """Takes the sums of patches whose known stripes are already off."""
+
+    spectrum: Spectrum
+    geometry: Geometry
+    segments: int  # each line is summed in this many stretches, which show drift and the scene's share of the error
+    gauge: np.ndarray  # turns a step between pixels into components whose squares say how busy the ground is
+    calm: float  # below this busyness, a step earns no more weight
+    terms: int | None  # of the cosine series along the lines; None adds terms while they are significant
+    pivot: np.ndarray | None  # whitened; None to leave gain out
+
+    def sums(self, patch: Patch, separated: Separated, valid: np.ndarray, own: Window = _WHOLE) -> PatchSums:
+        """Pixels outside `own` only complete the steps at its border."""
+        filled = separated.filled if valid.all() else separated.filled * valid
+        labels = self.geometry.index(patch.rows, patch.columns)
+        segment = np.minimum(self.geometry.position(patch.rows, patch.columns) * self.segments, self.segments - 1)
+        segment = segment.astype(np.intp)
+        coefficients = self.spectrum.project(filled)
+        lines, crop = Groups(labels[own]), (slice(None), *own)
+        known = valid[None] if separated.unknown is None else ~separated.unknown
+        steps = _Steps(self.geometry, labels, valid, segment)
+        differences = steps.of(coefficients)
+        differences *= steps.valid
+        weights = self._weights(steps, differences)
+        by_line = Stretches(lines, segment[own], self.segments)
+        by_edge = Stretches(steps.edges, steps.segment, self.segments)
+        sums = {
+            "line_pixels": by_line.sums(valid[None][crop]),
+            "line_values": by_line.sums(filled[crop]),
+            "line_known": np.broadcast_to(lines.sums(known[crop]), (len(filled), len(lines.ids))),
+            "edge_weight": by_edge.sums(weights[None]),
+            "edge_steps": by_edge.sums(differences * weights),
+            "edge_pixels": by_edge.sums(steps.valid[None]),
+            "edge_plain_steps": by_edge.sums(differences),
+        }
+        if self.pivot is not None:
+            level = self.spectrum.expand(coefficients)
+            outside = filled - level
+            level -= self.pivot.astype(np.float32)[:, None, None]
+            level *= (1 / self.spectrum.spread).astype(np.float32)[:, None, None] * valid
+            sums.update(_gain_by_line(lines, level[crop], outside[crop]))
+            sums.update(_gain_by_edge(steps, steps.segment * 2 // self.segments, level, filled, weights))
+        return PatchSums(lines.ids, steps.edges.ids, sums)
+
+    def _weights(self, steps: _Steps, differences: np.ndarray) -> np.ndarray:
+        """Reweighted least squares for a heavy-tailed step around its edge's centre."""
+        gauged = mix(self.gauge, differences)
+        weights = steps.valid.astype(np.float32)
+        counts = steps.edges.spread(steps.edges.sums(weights[None]))[0]
+        for _ in range(3):
+            centre = steps.edges.sums(gauged * weights) / np.maximum(steps.edges.sums(weights[None]), 1e-20)
+            busy = np.square(gauged - steps.edges.spread(centre)).sum(0)
+            # On a short edge the centre follows the steps, and they seem calmer than they are.
+            busy = 0.5 * (busy + box_mean(busy, steps.valid)) + 1 / np.square(np.maximum(counts, 1))
+            weights = steps.valid / (busy + np.float32(self.calm))
+        return weights
+
+
+def _gain_by_line(lines: Groups, level: np.ndarray, outside: np.ndarray) -> Sums:
+    return {
+        "line_level": lines.sums(level),
+        "line_level_squared": lines.sums(level * level),
+        "line_outside": lines.sums(outside),
+        "line_level_outside": lines.sums(level * outside),
+    }
+
+
+def _gain_by_edge(steps: _Steps, half: np.ndarray, level: np.ndarray, filled: np.ndarray, weights: np.ndarray) -> Sums:
+    halves = Stretches(steps.edges, half, 2)
+    between = (level[steps.first] + level[steps.second]) / 2
+    weighted, difference = between * weights, steps.of(filled)
+    return {
+        "edge_level": halves.sums(weighted),
+        "edge_level_squared": halves.sums(weighted * between),
+        "edge_band_steps": halves.sums(difference * weights),
+        "edge_level_steps": halves.sums(weighted * difference),
+    }
+
+
+class _Steps:
+    """Pairs of neighbouring pixels on different lines, the lower line first."""
+
+    def __init__(self, geometry: Geometry, labels: np.ndarray, valid: np.ndarray, segment: np.ndarray) -> None:
+        axis = geometry.step_axis
+        later, earlier = NEIGHBOURS[axis]
+        self.first, self.second = (earlier, later) if geometry.normal[axis] > 0 else (later, earlier)
+        which = labels[self.second] - labels[self.first] - _shortest_edge(geometry)
+        self.valid = valid[self.first] & valid[self.second] & (which >= 0) & (which < EDGES_A_LINE)
+        self.edges = Groups(labels[self.first] * EDGES_A_LINE + np.clip(which, 0, EDGES_A_LINE - 1))
+        self.segment = segment if segment.shape[axis] == 1 else segment[self.first]
+
+    def of(self, images: np.ndarray) -> np.ndarray:
+        return images[self.second] - images[self.first]
+
+
+def surveyor_for(
+    model: Model,
+    geometry: Geometry,
+    patch: Patch,
+    filled: np.ndarray,
+    valid: np.ndarray,
+    terms: int | None,
+    with_gain: bool,
+) -> Surveyor:
+    """A surveyor that knows, from the sample, what calm ground looks like in this scene."""
+    spectrum = model.spectrum
+    steps = _Steps(geometry, geometry.index(patch.rows, patch.columns), valid, np.zeros((1, 1), np.intp))
+    centred, freedom = steps.edges.centred(steps.of(spectrum.project(filled)), steps.valid)
+    values, vectors = np.linalg.eigh(gram(centred.reshape(len(centred), -1)) / max(freedom, 1))
+    values, vectors = np.maximum(values[-8:], 1e-6), vectors[:, -8:]
+    # A component that is mostly noise is equally busy everywhere.
+    share = np.maximum(1 - 2 / values, 0.05) ** 2
+    gauge = (vectors * np.sqrt(share / share.sum() / values)).T
+    busy = box_mean(np.square(mix(gauge, centred)).sum(0), steps.valid)
+    calm = max(float(np.quantile(busy[steps.valid], 0.1)) * 0.5, 1e-3) if freedom else 1.0
+    pivot = None
+    if model.stripes is not None and model.stripes.gain is not None:
+        pivot = (model.stripes.pivot - spectrum.mean) / spectrum.noise
+    elif with_gain:
+        # Gain turns about the level of calm ground, where offsets are measured.
+        weights = np.zeros(valid.shape, np.float32)
+        weights[steps.first] = steps.valid / (busy + calm)
+        pivot = matmul(filled.reshape(len(filled), -1), weights.reshape(-1, 1))[:, 0] / max(weights.sum(), 1e-20)
+    terms = terms and min(terms, _MOST_TERMS)
+    return Surveyor(spectrum, geometry, max(_SEGMENTS, 2 * (terms or 0)), gauge, calm, terms, pivot)

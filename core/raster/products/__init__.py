@@ -1,0 +1,1 @@
+"""One file for each product whose layout or metadata GDAL leaves unread."""

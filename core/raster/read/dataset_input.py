@@ -1,0 +1,158 @@
+"""Opening whatever GDAL reads as bands, rows and columns."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
+from functools import partial
+from typing import Any
+
+import numpy as np
+from osgeo import gdal
+
+from ...errors import InputError
+from ...progress import Progress
+from ..bands import bands_of, is_spectral
+from ..envi_header import field_name
+from ..gdal_calls import guarded, metadata, need, optional
+from ..georeference import Georeference
+from ..pixels import DatasetPixels, Layout, Pixels, band_type, damaged
+from ..raw import PositionalFile, RawPixels
+from ..scene import MAX_SIDE, Scene, check_size
+from ..tiff_index import plane_starts
+from .locate import local_drivers
+
+_MAX_BLOCK_BYTES = 1 << 31
+_STALE_ITEMS = re.compile(r"Band_\d+$|LRTDAHL_|NETCDF_|STATISTICS_|TIFFTAG_M..SAMPLEVALUE|(?!NC_GLOBAL#).*#")
+_OWN_FIELDS = re.compile(
+    r"samples|lines|bands|header offset|file (type|compression)|data (type|ignore value|(gain|offset) values)"
+    r"|interleave|byte order|band names|(map|projection|rpc) info|coordinate system string|geo points"
+    r"|m..or frame offsets|read procedures|class.*|lrtdahl .*"
+)
+
+
+def open_dataset(source: str, name: str) -> Any:
+    with guarded(InputError, f"{name} is damaged, or is not a raster, or is an ENVI file without its .hdr"):
+        return need(gdal.OpenEx(source, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR, allowed_drivers=local_drivers()))
+
+
+def dataset_scene(
+    dataset: Any, source: str, files: list[str], fields: Mapping[str, str], stack: ExitStack, progress: Progress
+) -> Scene:
+    """`fields` are more ENVI fields, from beside the dataset."""
+    name = os.path.basename(files[0])
+    if max(dataset.RasterCount, dataset.RasterYSize, dataset.RasterXSize) > MAX_SIDE:
+        check_size(name, dataset.RasterCount, dataset.RasterYSize, dataset.RasterXSize)
+    reopen = partial(open_dataset, source, name)
+    numbers = list(range(1, dataset.RasterCount + 1))
+    layout = _layout(dataset, numbers, name, files)
+    mask = None
+    if (alpha := _alpha_band(dataset, name, progress)) is not None:
+        numbers.remove(alpha)
+        layout = _layout(dataset, numbers, name, files)
+        mask = DatasetPixels(name, reopen, [alpha], _layout(dataset, [alpha], name, files))
+    else:
+        flags = {dataset.GetRasterBand(number).GetMaskFlags() for number in numbers}
+        if any(not flag & (gdal.GMF_ALL_VALID | gdal.GMF_ALPHA) and flag != gdal.GMF_NODATA for flag in flags):
+            masked = numbers[:1] if all(flag & gdal.GMF_PER_DATASET for flag in flags) else numbers
+            mask_layout = Layout((len(masked), *layout.shape[1:]), np.dtype("u1"), (1, *layout.block[1:]))
+            mask = DatasetPixels(name, reopen, masked, mask_layout, masks=True)
+    if mask:
+        stack.callback(mask.close)
+    pixels = _plain_tiff(dataset, source, layout, stack) if alpha is None else None
+    return Scene(
+        name,
+        (*files, *(dataset.GetFileList() or ())),
+        pixels or stack.enter_context(closing(DatasetPixels(name, reopen, numbers, layout))),
+        tuple(bands_of(dataset, numbers, fields)),
+        mask,
+        Georeference.of(dataset),
+        carried_items(dataset),
+        carried_fields({**metadata(dataset, "ENVI"), **fields}),
+    )
+
+
+def mask_file(path: str, shape: tuple[int, ...], stack: ExitStack) -> Pixels | None:
+    """GDAL's mask file beside a raster of this shape, if there is one."""
+    if not os.path.isfile(path):
+        return None
+    name = os.path.basename(path)
+    with guarded(InputError, damaged(name)):
+        dataset = need(gdal.OpenEx(path, gdal.OF_RASTER, allowed_drivers=["GTiff"]))
+    numbers = list(range(1, dataset.RasterCount + 1))
+    layout = _layout(dataset, numbers, name, [path])
+    if layout.shape not in (shape, (1, *shape[1:])):
+        raise InputError(f"The mask {name} differs in size from its raster: remove it or make it again.")
+    return stack.enter_context(closing(DatasetPixels(name, partial(open_dataset, path, name), numbers, layout)))
+
+
+def carried_items(dataset: Any) -> dict[str, str]:
+    """The dataset's metadata that stays true of a restored copy."""
+    return {key: value for key, value in metadata(dataset).items() if not (_STALE_ITEMS.match(key) or is_spectral(key))}
+
+
+def carried_fields(fields: Mapping[str, str]) -> dict[str, str]:
+    """The ENVI fields that no writer makes by itself."""
+    named = {field_name(key): value for key, value in fields.items()}
+    return {key: value for key, value in named.items() if not (_OWN_FIELDS.fullmatch(key) or is_spectral(key))}
+
+
+def _layout(dataset: Any, numbers: list[int], name: str, files: list[str]) -> Layout:
+    dtype = np.result_type(*{band_type(dataset.GetRasterBand(number), name) for number in numbers})
+    stored = dataset
+    if dataset.GetDriver().ShortName == "VRT":
+        # A VRT's own blocks are made up. What is decoded are those of the files it draws on.
+        with optional():
+            member = need(gdal.OpenEx(files[-1], gdal.OF_RASTER, allowed_drivers=local_drivers()))
+            stored = member if member.RasterCount else dataset
+    width, height = stored.GetRasterBand(1).GetBlockSize()
+    if width * height * dtype.itemsize > _MAX_BLOCK_BYTES:
+        raise InputError(f"{name} claims blocks of {width:,} x {height:,} pixels, which is over the limit of 2 GB.")
+    shape = (len(numbers), dataset.RasterYSize, dataset.RasterXSize)
+    driver, interleave = stored.GetDriver().ShortName, stored.GetMetadataItem("INTERLEAVE", "IMAGE_STRUCTURE")
+    # Formats without strips or tiles are decoded from their start by each handle.
+    parallel = driver in ("GTiff", "VRT") or driver.startswith("JP2")
+    if interleave in ("PIXEL", "LINE") and stored.RasterCount > 1:
+        return Layout(shape, dtype, (len(numbers), height, width), (1, 2, 0), parallel)
+    return Layout(shape, dtype, (1, height, width), (0, 1, 2), parallel)
+
+
+def _plain_tiff(dataset: Any, path: str, layout: Layout, stack: ExitStack) -> Pixels | None:
+    """A quicker way into a GeoTIFF whose strips are uncompressed and in order."""
+    bands, rows, columns = layout.shape
+    if dataset.GetDriver().ShortName != "GTiff" or not os.path.isfile(path) or layout.block[2] != columns:
+        return None
+    if set(metadata(dataset, "IMAGE_STRUCTURE")) - {"INTERLEAVE"}:
+        return None
+    name, line = os.path.basename(path), columns * layout.dtype.itemsize
+    planes = bands // layout.block[0]
+    plane_bytes = rows * line * layout.block[0]
+    file = stack.enter_context(open(path, "rb", buffering=0))  # noqa: SIM115
+    found = plane_starts(file, planes, plane_bytes, layout.dtype.itemsize)
+    if found is None:
+        return None
+    starts, byte_order = found
+    if max(starts) + plane_bytes > os.fstat(file.fileno()).st_size:
+        raise InputError(f"{damaged(name)}.")
+    dtype = layout.dtype.newbyteorder(byte_order)  # type: ignore[arg-type]
+    if planes == bands:
+        return RawPixels(name, PositionalFile(file), layout.shape, dtype, "bsq", starts)
+    row_starts = range(starts[0], starts[0] + plane_bytes, line * bands)
+    return RawPixels(name, PositionalFile(file), layout.shape, dtype, "bip", row_starts)
+
+
+def _alpha_band(dataset: Any, name: str, progress: Progress) -> int | None:
+    """The number of the alpha band. GDAL gives that label to the last of any four byte bands, infrared or not."""
+    for number in range(dataset.RasterCount, 1, -1):
+        band = dataset.GetRasterBand(number)
+        if band.GetColorInterpretation() == gdal.GCI_AlphaBand:
+            width, height = min(band.XSize, 4096), min(band.YSize, 16)
+            window = ((band.XSize - width) // 2, (band.YSize - height) // 2, width, height)
+            with guarded(InputError, damaged(name), strict=True):
+                sample = np.frombuffer(need(band.ReadRaster(*window, buf_type=gdal.GDT_Float32)), np.float32)
+            if np.mean((sample == 0) | (sample == sample.max())) >= 0.8:
+                return number
+            progress.warning(f"Band {number} of {name} is labelled alpha but holds an image, so it is read as data.")
+    return None

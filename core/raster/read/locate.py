@@ -1,0 +1,96 @@
+"""Finding the local files behind a raster's name. Whatever would need a connection is refused before GDAL opens it."""
+
+from __future__ import annotations
+
+import html
+import os
+import re
+
+from osgeo import gdal
+
+from ...errors import InputError
+from ..gdal_calls import clean_text, file_bytes, file_size, optional
+
+# Drivers for services, and for index files whose members may be anywhere.
+_WEB_DRIVERS = frozenset({
+    "DAAS", "EEDA", "EEDAI", "GDALG", "GeoRaster", "GTI", "HTTP", "JPIPKAK", "KMLSUPEROVERLAY", "NGW", "OGCAPI",
+    "PLMOSAIC", "PLSCENES", "PostGISRaster", "STACIT", "STACTA", "WCS", "WMS", "WMTS",
+})  # fmt: skip
+_WEB_NAME = re.compile(
+    r"/vsi(curl|s3|gs|az|adls|oss|swift|hdfs|webhdfs|stdin)(_streaming)?[/?]|\b(https?|ftps?|s3|gs|dap4|dods)(:/|%3A)"
+    r"|(^|[&\s])url=|^(PG|WMS|WMTS|WCS|EEDAI?|DAAS|NGW|OGCAPI|PLMOSAIC|PLSCENES|STACIT|STACTA|GTI|georaster):",
+    re.IGNORECASE,
+)
+_ARCHIVE = re.compile(r"^(/vsi(zip|gzip|tar|7z|rar)/)+")
+_VRT_SOURCE = re.compile(r"<(?:SourceFilename|SourceDataset)\b([^>]*)>(.*?)</", re.IGNORECASE | re.DOTALL)
+_VRT_ITEM = re.compile(r"<(?:MDI key=.[XY]_DATASET.|DEMPath)>([^<]*)", re.IGNORECASE)
+
+
+def local_drivers() -> list[str]:
+    names = (gdal.GetDriver(index).ShortName for index in range(gdal.GetDriverCount()))
+    return [name for name in names if name not in _WEB_DRIVERS]
+
+
+def split_name(name: str, folder: str = "") -> tuple[str, str]:
+    """The file in a name such as NETCDF:"scene.nc":radiance, and the subdataset after it, if any."""
+    if not os.path.exists(name) and _WEB_NAME.search(name):
+        raise _web_layer()
+    pieces = name.split(":")
+    spans = [(0, len(pieces))] + [(a, b) for a in range(1, len(pieces)) for b in range(len(pieces), a, -1)]
+    for start, stop in spans[:100]:
+        path = ":".join(pieces[start:stop]).strip('"')
+        if path and file_size(os.path.join(folder, path)) is not None:
+            return os.path.join(folder, path), ":".join(pieces[stop:])
+    raise InputError(f"{clean_text(name) or 'The input'} does not exist.")
+
+
+def files_behind(path: str) -> list[str]:
+    """`path` and, for a VRT, the files it draws on at any depth."""
+    found = [path]
+    seen = {os.path.realpath(path)}
+    for current in found:
+        for member in _members(current):
+            if os.path.realpath(member) not in seen:
+                seen.add(os.path.realpath(member))
+                found.append(member)
+    return found
+
+
+def on_disk(path: str) -> str:
+    """The file that holds `path`: itself, or the archive it is in."""
+    outer = _ARCHIVE.sub("", path)
+    if outer == path:
+        return path
+    outer = outer.replace("{", "").replace("}", "")
+    while not os.path.exists(outer) and outer != os.path.dirname(outer):
+        outer = os.path.dirname(outer)
+    return outer
+
+
+def identify(path: str, drivers: list[str]) -> str:
+    """Which of these drivers claims the file, or an empty string."""
+    with optional():
+        driver = gdal.IdentifyDriverEx(path, gdal.OF_RASTER, allowed_drivers=drivers)
+        return str(driver.ShortName) if driver else ""
+    return ""
+
+
+def _members(path: str) -> list[str]:
+    if identify(path, sorted(_WEB_DRIVERS)):
+        raise _web_layer()
+    if b"<VRTDataset" not in file_bytes(path, 4096):
+        return []
+    text = file_bytes(path).decode("utf-8", "replace")
+    if any(_WEB_NAME.search(html.unescape(item)) for item in _VRT_ITEM.findall(text)):
+        raise _web_layer()
+    members = []
+    for attributes, content in dict.fromkeys(_VRT_SOURCE.findall(text)):
+        relative = re.search(r"relativeToVRT\s*=\s*.1", attributes, re.IGNORECASE)
+        name = html.unescape(content.strip().removeprefix("<![CDATA[").removesuffix("]]>"))
+        members.append(split_name(name, os.path.dirname(os.path.realpath(path)) if relative else "")[0])
+    return members
+
+
+def _web_layer() -> InputError:
+    # The name is left out because an address can hold a password or a key.
+    return InputError("The input is a web layer or draws on one: save it as a local GeoTIFF and use that file.")

@@ -1,0 +1,1 @@
+"""From blocks to files that appear whole or not at all."""

@@ -1,0 +1,132 @@
+"""The files of one run: checked before any work is done, written as drafts, and published together."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Union
+
+import numpy as np
+
+from ...errors import OutputError
+from ...progress import Progress
+from ...results import Block, Part
+from ..envi_header import data_for
+from ..read.envi_input import EnviFiles
+from ..read.locate import on_disk
+from ..read.reader import RasterCube
+from ..scene import Scene
+from .drafts import Drafts, writing
+from .encoding import difference_encoding, image_encoding
+from .provenance import provenance
+from .writer import RasterWriter, as_difference, companions, stored_bytes
+
+PathName = Union[str, "os.PathLike[str]"]
+
+
+class Outputs:
+    def __init__(
+        self,
+        inputs: Sequence[Scene],
+        rasters: Mapping[Part, PathName | None],
+        report: PathName | None,
+        stack: ExitStack,
+        *,
+        keep_type: bool = False,
+    ) -> None:
+        """The rasters are shaped like the first input. Raises `OutputError` for what can be seen to fail."""
+        self._stack, self._keep_type = stack, keep_type
+        self._targets = {part: _local(name) for part, name in rasters.items() if name}
+        self._report = _local(report) if report else None
+        groups = [[target, *companions(target).values()] for target in self._targets.values()]
+        _check_names(groups + ([[self._report]] if self._report else []), inputs)
+        self._drafts = Drafts(stack)
+        self._raster_drafts = {}
+        for part, target in self._targets.items():
+            dtype = inputs[0].pixels.layout.dtype if keep_type and part is Part.RESTORED else np.dtype(np.float32)
+            self._raster_drafts[part] = self._drafts.add(target, companions(target), stored_bytes(inputs[0], dtype))
+        self._report_draft = self._drafts.add(self._report, {}) if self._report else None
+        self._writers: dict[Part, RasterWriter] = {}
+
+    @property
+    def parts(self) -> frozenset[Part]:
+        return frozenset(self._targets)
+
+    def start(self, cube: RasterCube, scratch_dir: PathName | None, progress: Progress) -> None:
+        self._image = image_encoding(cube, self._keep_type)
+        folder = os.fspath(scratch_dir) if scratch_dir else None
+        for part, target in self._targets.items():
+            scene, encoding = cube.scene, self._image
+            if part is not Part.RESTORED:
+                scene, encoding = as_difference(scene), difference_encoding(encoding)
+            with writing(target):
+                draft = self._raster_drafts[part]
+                self._writers[part] = RasterWriter(draft, target.name, scene, encoding, self._stack, folder, progress)
+
+    def write(self, block: Block) -> None:
+        for part, writer in self._writers.items():
+            values = block.parts[part]
+            if part is Part.RESIDUAL and Part.RESTORED in self._writers and self._image.dtype.kind != "f":
+                # What rounding and clipping take from the image goes here, so that the files still add up.
+                values = values.copy()
+                for residual, restored in zip(values, block.parts[Part.RESTORED]):
+                    residual += restored - self._image.encode(restored)[0]
+            with writing(self._targets[part]):
+                writer.write(block.rows, block.columns, values)
+
+    def write_report(self, page: str) -> None:
+        if self._report and self._report_draft:
+            with writing(self._report):
+                self._report_draft.write_text(page, encoding="utf-8", errors="replace")
+
+    def publish(self, progress: Progress, record: Mapping[str, Any] | None = None, image: str = "restored") -> None:
+        """`record` goes into each raster's metadata, and `image` says what the main one holds."""
+        for part, writer in self._writers.items():
+            with writing(self._targets[part]):
+                writer.finish(provenance(image if part is Part.RESTORED else part.value, record or {}))
+        progress.check()
+        self._drafts.publish()
+        progress.feedback.progress(progress.end, progress.stage)  # too late to cancel
+
+
+def _local(name: PathName) -> Path:
+    text = os.fspath(name)
+    if text.startswith("/vsi") or "://" in text:
+        raise OutputError("An output must be an ordinary file, not a web address or a virtual path.")
+    return Path(os.path.abspath(text))
+
+
+def _check_names(groups: Iterable[Sequence[Path]], inputs: Sequence[Scene]) -> None:
+    """Each group is an output followed by its companions."""
+    sources = [Path(on_disk(file)) for scene in inputs for file in scene.files]
+    taken: list[Path] = []
+    for group in groups:
+        target = group[0]
+        for path in group:
+            with writing(target):
+                if clash := next((source for source in sources if _same(path, source)), None):
+                    raise OutputError(f"{target.name} would overwrite the input's {clash.name}: choose another name.")
+                if any(_folded(path) == _folded(other) for other in taken):
+                    raise OutputError(f"Two outputs would both write {path.name}: give them different names.")
+                if path.suffix == ".hdr" and path.exists():
+                    _check_header(path, target)
+        taken += group
+
+
+def _check_header(header: Path, target: Path) -> None:
+    for data in data_for(str(header)):
+        if not _same(Path(data), target) and EnviFiles(data, str(header), {}).is_raw:
+            raise OutputError(f"{target.name} would overwrite the header of {Path(data).name}: choose another name.")
+
+
+def _same(first: Path, second: Path) -> bool:
+    if first.exists() and second.exists() and first.samefile(second):
+        return True
+    # A header is found in any case of letters, so one that differs only in that would stand in for the other.
+    return first.suffix.lower() == ".hdr" and _folded(first) == _folded(second)
+
+
+def _folded(path: Path) -> str:
+    return os.path.realpath(path).casefold()

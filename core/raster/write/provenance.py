@@ -1,0 +1,28 @@
+"""What an output records of the run that made it."""
+
+from __future__ import annotations
+
+import configparser
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+FORMAT = 1
+
+
+def version() -> str:
+    plugin = configparser.ConfigParser(interpolation=None)
+    plugin.read(Path(__file__).resolve().parents[3] / "metadata.txt", encoding="utf-8")
+    return plugin.get("general", "version", fallback="unknown")
+
+
+def provenance(content: str, values: Mapping[str, Any]) -> dict[str, str]:
+    """One metadata item for each value, because an ENVI header has no way to nest or to quote."""
+    items = {"format": FORMAT, "version": version(), "content": content, **values}
+    return {f"LRTDAHL_{name.upper()}": _text(value) for name, value in items.items()}
+
+
+def _text(value: Any) -> str:
+    if value is None:
+        return "auto"
+    return str(int(value) if isinstance(value, int) else value)

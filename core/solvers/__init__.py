@@ -1,0 +1,1 @@
+"""The order of work. The mathematics is in `model`."""

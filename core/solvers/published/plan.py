@@ -1,0 +1,103 @@
+"""What the published solver decides before it starts: whether the scene fits, and each value left automatic."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...cube import Cube
+from ...errors import SettingError, SolverError
+from ...model.image.exponent import fit_cleaned
+from ...model.image.robust_pca import Sample, clean, draw_sample, line_covariances
+from ...progress import Progress
+from ...results import Choices
+from ...settings import Settings
+
+# The paper gives no ranks. These are those of LRTDTV, the method it extends.
+_SPATIAL_RANK_SHARE = 0.8
+_USUAL_SPECTRAL_RANK = 10
+# Nor does it give the range it searches for p. At its lambda1, lower values flatten real texture.
+LOWEST_AUTOMATIC_P = 0.8
+
+_BYTES_PER_VALUE = 55  # ten float32 variables, two masks, and the passing arrays of HOOI and the FFT
+_BYTES_PER_GRAM_ENTRY = 40
+
+
+@dataclass(frozen=True)
+class Plan:
+    choices: Choices  # until a run says otherwise, stripes count as found and the sparse share is the sample's
+    noise: np.ndarray  # each band's standard deviation, in the input's units
+
+
+def check_memory(cube: Cube, settings: Settings) -> None:
+    bands, rows, columns = cube.shape
+    values = (bands - len(cube.bad_bands)) * rows * columns
+    need = math.ceil((_BYTES_PER_VALUE * values + _BYTES_PER_GRAM_ENTRY * max(cube.shape) ** 2) / 2**20)
+    if need > settings.memory_mb:
+        raise SolverError(
+            f"The published method needs {need} MB for this scene and MEMORY_MB allows {settings.memory_mb}: "
+            "choose a smaller extent, raise MEMORY_MB, or use the default method, which streams."
+        )
+
+
+def given_direction(cube: Cube, settings: Settings) -> float | None:
+    """0 or 90. Raises `SettingError` for lines that drift from the grid by over half a pixel across the scene."""
+    if settings.stripe_direction is None:
+        return None
+    quarter_turns = round(settings.stripe_direction / 90)
+    drift = max(cube.shape[1:]) * math.tan(math.radians(abs(settings.stripe_direction - 90 * quarter_turns)))
+    if drift > 0.5 and settings.remove_stripes:
+        raise SettingError(
+            f"STRIPE_DIRECTION must be 0 or 90 for the published method, not {settings.stripe_direction:g}: "
+            "use the default method for oblique stripes."
+        )
+    return 90.0 * (quarter_turns % 2)
+
+
+def make_plan(cube: Cube, settings: Settings, progress: Progress) -> Plan:
+    bands, rows, columns = cube.shape
+    direction = given_direction(cube, settings)
+    sample = draw_sample(cube, progress.part(0, 0.2, "Sampling the scene"))
+    cleaned = clean(sample, progress.part(0.2, 0.9, "Estimating the noise and p"))
+    fits = fit_cleaned(cleaned)
+    progress.check()
+    if direction is None:
+        direction = _striped_direction(sample) if settings.remove_stripes else 0.0
+    along, across = (columns, rows) if direction else (rows, columns)
+    noise = np.zeros(bands)
+    noise[sample.bands] = cleaned.noise * sample.scale
+    striped = settings.remove_stripes
+
+    def exponent(given: float | None, estimate: float, name: str) -> float:
+        if given is None and estimate < LOWEST_AUTOMATIC_P:
+            progress.info(f"{name} is estimated at {estimate:.2f}; the published method raises it to its lowest.")
+        return given or max(estimate, LOWEST_AUTOMATIC_P)
+
+    choices = Choices(
+        rank_height=settings.rank_height or math.ceil(_SPATIAL_RANK_SHARE * rows),
+        rank_width=settings.rank_width or math.ceil(_SPATIAL_RANK_SHARE * columns),
+        rank_spectral=settings.rank_spectral or cleaned.components or min(_USUAL_SPECTRAL_RANK, bands),
+        stripe_rank_along=min(settings.stripe_rank_along or 1, along) if striped else 0,
+        stripe_rank_across=min(settings.stripe_rank_across or across, across) if striped else 0,
+        stripe_rank_spectral=(settings.stripe_rank_spectral or bands) if striped else 0,
+        p_height=exponent(settings.p_height, fits.height.p, "P_HEIGHT"),
+        p_width=exponent(settings.p_width, fits.width.p, "P_WIDTH"),
+        p_spectral=exponent(settings.p_spectral, fits.spectral.p, "P_SPECTRAL"),
+        stripe_direction=direction,
+        stripes_found=striped,
+        sparse_share=cleaned.outlier_share if settings.remove_sparse else 0.0,
+        noise_level=float(np.median(noise[sample.bands])) if len(sample.bands) else 0.0,
+    )
+    return Plan(choices, noise)
+
+
+def _striped_direction(sample: Sample) -> float:
+    """The direction whose lines step together more, with extra weight on steps that the next line takes back."""
+
+    def evidence(across: int) -> float:
+        with_itself, with_next = line_covariances(np.diff(sample.tiles, axis=across).swapaxes(across, 2))
+        return float((with_itself - with_next).sum())
+
+    return 90.0 if evidence(2) > evidence(3) else 0.0

@@ -1,0 +1,173 @@
+"""The published solver: loads the whole scene, scales its bands, runs Algorithm 1 and hands out the parts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...band_limits import fitting_windows
+from ...blocks import Window
+from ...cube import Cube
+from ...numerics import blas
+from ...numerics.slabs import Slabs
+from ...progress import Progress
+from ...results import Block, Choices, Emit, Findings, Part
+from ...settings import Settings
+from .admm import Admm, Problem
+from .plan import check_memory, given_direction, make_plan
+
+_USUAL_ITERATION_LIMIT = 100
+_BLOCK_MB = 256  # small enough to cancel between blocks
+# The 2nd and 98th percentiles of a band go to 0 and 1, so that one hot pixel does not set its scale.
+_SCALED_QUANTILES = (0.02, 0.98)
+# The low-rank term would sooner spend a component on a value this far out than leave it to the sparse term.
+_WILD = 10.0
+_FURTHEST_VALUE = 1e6
+
+
+@dataclass(frozen=True)
+class _Scaling:
+    """The bands that are restored, and the map from [0, 1] back to each one's units."""
+
+    bands: np.ndarray
+    low: np.ndarray
+    span: np.ndarray
+
+
+@dataclass(frozen=True)
+class _Solution:
+    """X, B and S, scaled, and turned as the scene is."""
+
+    image: np.ndarray
+    stripes: np.ndarray
+    sparse: np.ndarray
+    wild: np.ndarray  # where the solver was told nothing, and all that X and B leave is sparse noise
+    convergence: tuple[float, ...] = ()
+
+
+def choose(cube: Cube, settings: Settings, progress: Progress) -> Choices:
+    """The values that `restore` would start from."""
+    with blas.limited_threads(1):
+        return make_plan(cube, settings, progress).choices
+
+
+def restore(cube: Cube, settings: Settings, wanted: frozenset[Part], emit: Emit, progress: Progress) -> Findings:
+    """Raises `SolverError` before reading anything where the scene does not fit `settings.memory_mb`."""
+    given_direction(cube, settings)
+    check_memory(cube, settings)
+    blocks = fitting_windows(cube.shape, min(settings.memory_mb, _BLOCK_MB), copies=16)
+    with blas.limited_threads(1), Slabs(settings.workers, progress) as slabs:
+        plan = make_plan(cube, settings, progress.part(0, 0.06))
+        observed, scaling = _load(cube, blocks, progress.part(0.06, 0.08, "Reading"))
+        valid = [np.count_nonzero(~np.isnan(band)) for band in observed]
+        solution = _solve(observed, plan.choices, settings, slabs, progress.part(0.08, 0.97, "Restoring"))
+        del observed
+    stripe_energy, sparse_count = np.zeros(len(valid)), 0
+    writing = progress.part(0.97, 1, "Writing")
+    for index, window in enumerate(blocks):
+        writing.advance(index / len(blocks))
+        parts = _parts(cube.read(*window), window, solution, scaling, settings)
+        stripe_energy += np.nansum((parts[Part.STRIPES][scaling.bands] / scaling.span) ** 2, (1, 2))
+        sparse_count += np.count_nonzero(np.abs(parts[Part.SPARSE]) > 0)
+        emit(Block(*window, {part: parts[part] for part in wanted}))
+    writing.advance(1)
+    strength = np.zeros(cube.shape[0])
+    strength[scaling.bands] = np.sqrt(stripe_energy / valid) * scaling.span.ravel()
+    choices = replace(plan.choices, sparse_share=float(sparse_count / max(sum(valid), 1)))
+    if not strength.any():
+        choices = replace(
+            choices, stripes_found=False, stripe_rank_along=0, stripe_rank_across=0, stripe_rank_spectral=0
+        )
+    return Findings(choices, plan.noise, strength, solution.convergence)
+
+
+def _load(cube: Cube, blocks: list[Window], progress: Progress) -> tuple[np.ndarray, _Scaling]:
+    """The bands that are neither bad, empty nor constant, scaled, as float32."""
+    usable = np.array([band for band in range(cube.shape[0]) if band not in cube.bad_bands], int)
+    stored = np.empty((len(usable), *cube.shape[1:]), cube.read(slice(0, 1), slice(0, 1)).dtype)
+    for index, (rows, columns) in enumerate(blocks):
+        progress.advance(index / len(blocks))
+        stored[:, rows, columns] = cube.read(rows, columns)[usable]
+    scaled = np.empty(stored.shape, np.float32)
+    found: list[tuple[int, float, float]] = []
+    for band, image in zip(usable, stored):
+        progress.check()
+        values = image[~np.isnan(image)].astype(float)
+        if not values.size or values.min() == values.max():
+            continue
+        low, high = np.quantile(values, _SCALED_QUANTILES)
+        if low == high:
+            low, high = values.min(), values.max()
+        scaled[len(found)] = np.clip((image.astype(float) - low) / (high - low), -_FURTHEST_VALUE, _FURTHEST_VALUE)
+        found.append((band, low, high - low))
+    bands, lows, spans = np.array(found).reshape(-1, 3).T
+    return scaled[: len(found)], _Scaling(bands.astype(int), lows[:, None, None], spans[:, None, None])
+
+
+def _solve(observed: np.ndarray, choices: Choices, settings: Settings, slabs: Slabs, progress: Progress) -> _Solution:
+    """Overwrites `observed`."""
+    if not len(observed):
+        return _Solution(observed, observed, observed, np.zeros(observed.shape, bool))
+    # Algorithm 1 is written for vertical stripes, so horizontal ones are solved on the transposed scene.
+    order = (0, 2, 1) if choices.stripe_direction else (0, 1, 2)
+    turned = observed.reshape(observed.transpose(order).shape)
+    missing = np.empty(turned.shape, bool)
+    wild = _wild_values(observed) if settings.remove_sparse else np.zeros(observed.shape, bool)
+    for source, far, band, gaps in zip(observed, wild, turned, missing):
+        progress.check()
+        source[far] = np.nan
+        band[:] = source.T.copy() if choices.stripe_direction else source
+        if np.isnan(band, out=gaps).any():
+            band[gaps] = np.median(band[~gaps])
+
+    def by_axis(*triple: float) -> tuple:
+        return tuple(triple[axis] for axis in order)
+
+    stripe_ranks = choices.stripe_rank_spectral, choices.stripe_rank_along, choices.stripe_rank_across
+    problem = Problem(
+        image_ranks=by_axis(choices.rank_spectral, choices.rank_height, choices.rank_width),
+        stripe_ranks=stripe_ranks if settings.remove_stripes else None,
+        exponents=by_axis(choices.p_spectral, choices.p_height, choices.p_width),
+        weights=by_axis(settings.weight_spectral, settings.weight_height, settings.weight_width),
+        lambda1=settings.lambda1,
+        lambda2=settings.lambda2 if settings.remove_sparse else None,
+    )
+    admm = Admm(turned, missing if missing.any() else None, problem, slabs, progress)
+    limit = settings.max_iterations or _USUAL_ITERATION_LIMIT
+    changes = admm.run(settings.tolerance, limit)
+    if len(changes) == limit and (changes[-1] > settings.tolerance or not admm.settled):
+        progress.warning(f"The published solver had not converged after {limit} iterations: raise MAX_ITERATIONS.")
+    image, stripes, sparse = (part.transpose(order) for part in (admm.image, admm.stripes, admm.sparse))
+    return _Solution(image, stripes, sparse, wild, tuple(changes))
+
+
+def _wild_values(scaled: np.ndarray) -> np.ndarray:
+    """Values far outside their band, in pixels where most bands are not: a bright object is no impulse."""
+    wild = np.empty(scaled.shape, bool)
+    for band, far in zip(scaled, wild):
+        np.greater(np.abs(band), _WILD, out=far)
+    wild &= 2 * wild.sum(0) < len(scaled)
+    return wild
+
+
+def _parts(
+    values: np.ndarray, window: Window, solution: _Solution, scaling: _Scaling, settings: Settings
+) -> dict[Part, np.ndarray]:
+    """All four parts of one window, in the input's units."""
+    bands, where = scaling.bands, (slice(None), *window)
+    observed = values[bands]
+    gaps = np.isnan(observed)
+    image = solution.image[where] * scaling.span + scaling.low
+    restored, stripes, sparse = values.copy(), values * 0, values * 0
+    stripes[bands] += solution.stripes[where] * scaling.span
+    if settings.destripe_only:
+        restored -= stripes
+    else:
+        restored[bands] = np.where(gaps, np.nan, image)
+        unexplained = observed - image - stripes[bands]
+        sparse[bands] += np.where(solution.wild[where], unexplained, solution.sparse[where] * scaling.span)
+    residual = values * 0 if settings.destripe_only else values - restored - stripes - sparse
+    if settings.fill_gaps:
+        restored[bands] = np.where(gaps & ~gaps.all(0), image, restored[bands])
+    return {Part.RESTORED: restored, Part.STRIPES: stripes, Part.SPARSE: sparse, Part.RESIDUAL: residual}

@@ -1,0 +1,80 @@
+"""The first look at a scene: which bands can be restored, and which values in them can be believed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...cube import Cube
+from ...errors import InputError
+from ...model.image.subspace import Spectrum
+from ...model.sample import Patch, Sample, draw_sample
+from ...model.sparse.stuck_values import StuckValues, dead_lines, find_stuck_values
+from ...model.stripes.detector_map import Geometry
+from ...progress import Progress
+from ...settings import Settings
+from .model import Masks, Model, find_masks
+from .scene import Scene
+
+# Fewer values than this cannot tell a band's noise from its signal.
+FEWEST_VALUES = 24
+# Of a band's spread. It keeps noise-free and duplicated bands within float32's reach.
+_LOWEST_NOISE = 2e-4
+
+
+@dataclass(frozen=True)
+class Start:
+    scene: Scene
+    sample: Sample
+    model: Model  # it only scales each band to unit spread
+    masks: Masks
+
+
+def first_look(cube: Cube, settings: Settings, progress: Progress) -> Start | None:
+    """None where no band can be restored."""
+    sample = draw_sample(cube, progress)
+    everything = sample.patch
+    known = ~np.isnan(everything.values)
+    if not known.any():
+        raise InputError("The scene has no valid pixel.")
+    usable = _vary(everything.values, known)
+    usable[list(cube.bad_bands)] = False
+    scene = Scene(cube, np.flatnonzero(usable), settings, progress)
+    while scene.bands.size:
+        patch = scene.select(everything)
+        stuck, dead_along = _faults(patch, scene)
+        masks = find_masks(patch, stuck, dead_along)
+        known = np.ones(patch.values.shape, bool) if masks.missing is None else ~masks.missing
+        usable = _vary(patch.values, known)
+        if usable.all():
+            model = Model(stuck, dead_along, _scaling(patch.values, known), np.zeros((0, 0)))
+            return Start(scene, replace(sample, patch=patch), model, masks)
+        scene = replace(scene, bands=scene.bands[usable])
+    return None
+
+
+def _vary(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    values = values if known.all() else np.where(known, values, np.nan)
+    flat = values.reshape(len(values), -1)
+    enough = np.array([np.count_nonzero(band) >= FEWEST_VALUES for band in known])
+    return enough & (np.fmin.reduce(flat, 1) < np.fmax.reduce(flat, 1))
+
+
+def _faults(patch: Patch, scene: Scene) -> tuple[StuckValues, tuple[Geometry, ...]]:
+    if not scene.settings.remove_sparse:
+        stuck = find_stuck_values(patch.values)
+        return replace(stuck, impulses=np.full_like(stuck.impulses, np.nan)), ()
+    axes = tuple(Geometry(scene.rows, scene.columns, degrees) for degrees in (0.0, 90.0))
+    values = patch.values
+    for axis in axes:
+        dead = dead_lines(patch, axis)
+        if dead is not None:
+            values = np.where(dead, np.nan, values)
+    return find_stuck_values(values), axes
+
+
+def _scaling(values: np.ndarray, known: np.ndarray) -> Spectrum:
+    bands = [band[mask].astype(float) for band, mask in zip(values, known)]
+    mean, spread = np.array([(band.mean(), band.std()) for band in bands]).T
+    return Spectrum(mean, spread, _LOWEST_NOISE * spread, np.zeros((len(values), 0), np.float32), np.zeros(0))

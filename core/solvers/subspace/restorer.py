@@ -1,0 +1,129 @@
+"""Restoring one block with the fitted model, and splitting what was removed into its parts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...blocks import Window, with_margin
+from ...errors import Diverged
+from ...model.image.hyper_laplacian import REACH, Smoother
+from ...model.image.rare_signals import Rarity
+from ...model.image.subspace import Spectrum
+from ...model.sample import read_patch
+from ...model.sparse.impulses import Separated
+from ...numerics.blas import add_product, mix
+from ...results import Block, Part
+from .model import Masks, Model
+from .scene import Scene
+
+
+def coefficients_of(image: Spectrum, separated: Separated) -> tuple[np.ndarray, np.ndarray | None]:
+    """The coefficient images, and the share of each value that was measured and not predicted."""
+    if separated.unknown is None:
+        return image.project(separated.filled), None
+    bands, height, width = separated.filled.shape
+    certainty = np.ones((image.rank, height * width), np.float32)
+    unknown = separated.unknown.reshape(bands, -1)
+    pixels = np.flatnonzero(unknown.any(0))
+    certainty[:, pixels] = mix(np.square(image.basis.T), (~unknown[:, pixels]).astype(np.float32))
+    return image.project(separated.filled), certainty.reshape(-1, height, width)
+
+
+def residual_of(image: Spectrum, separated: Separated, coefficients: np.ndarray) -> np.ndarray:
+    """What the image leaves of the measured values. It takes over the memory of `separated`."""
+    residual = separated.filled
+    add_product(residual.reshape(len(residual), -1), image.basis, coefficients.reshape(image.rank, -1), -1)
+    if separated.unknown is not None:
+        np.copyto(residual, 0, where=separated.unknown)
+    return residual
+
+
+@dataclass(frozen=True)
+class Counted:
+    block: Block
+    sparse_values: int
+    valid_values: int
+
+
+@dataclass(frozen=True)
+class Restorer:
+    scene: Scene
+    model: Model
+    image: Spectrum  # the model's spectrum at the rank that the settings ask for
+    smoother: Smoother
+    rarity: Rarity | None
+    # The coefficient images of the whole scene, where spatial ranks made them a global matter.
+    coefficients: np.ndarray | None = None
+
+    def needs_image(self, wanted: frozenset[Part]) -> bool:
+        """False where the stripes alone give all that is wanted."""
+        return not self.scene.settings.destripe_only and wanted != {Part.STRIPES}
+
+    def smoothed(self, separated: Separated, masks: Masks) -> np.ndarray:
+        return self.smoother.smoothed(*coefficients_of(self.image, separated), masks.inside)
+
+    def block_coefficients(self, window: Window) -> tuple[Window, np.ndarray, np.ndarray]:
+        """The window, its smoothed coefficient images, and its pixels that lie in the scene."""
+        outer, inner = with_margin(window, REACH, self.scene.rows, self.scene.columns)
+        patch = self.scene.patch(outer)
+        masks = self.model.masks(patch)
+        return window, self.smoothed(self.model.separated(patch, masks), masks)[(..., *inner)], masks.inside[inner]
+
+    def block(self, window: Window, wanted: frozenset[Part]) -> Counted:
+        scene, model, settings = self.scene, self.model, self.scene.settings
+        outer, inner = with_margin(window, REACH, scene.rows, scene.columns)
+        crop = (slice(None), *inner)
+        everything = read_patch(scene.cube, outer)
+        patch = scene.select(everything)
+        values, masks = patch.values, model.masks(patch)
+        stripes: np.ndarray | float = 0.0
+        if settings.destripe_only or wanted != {Part.RESTORED}:
+            stripes = model.stripe_layer(patch, masks)
+        faults = None
+        if not self.needs_image(wanted):
+            restored = values - stripes
+        else:
+            separated = model.separated(patch, masks)
+            scene.progress.check()
+            restored = self._restored(separated, masks, values, outer)
+            faults = masks.faults(separated.unknown)
+        parts = {Part.RESTORED: restored}
+        if wanted - {Part.RESTORED}:
+            blank = values * 0
+            rest = blank if settings.destripe_only else values - stripes - restored
+            parts[Part.STRIPES] = blank + stripes
+            parts[Part.SPARSE] = blank if faults is None else np.where(faults, rest, blank)
+            parts[Part.RESIDUAL] = rest if faults is None else np.where(faults, blank, rest)
+        block = Block(
+            *window, {part: self._all_bands(part, parts[part][crop], everything.values[crop]) for part in wanted}
+        )
+        gaps = 0 if masks.gaps is None else np.count_nonzero(masks.gaps[crop])
+        return Counted(block, 0 if faults is None else np.count_nonzero(faults[crop]), values[crop].size - gaps)
+
+    def _restored(self, separated: Separated, masks: Masks, values: np.ndarray, outer: Window) -> np.ndarray:
+        image = self.image
+        if self.coefficients is None:
+            coefficients = self.smoothed(separated, masks)
+        else:
+            coefficients = np.ascontiguousarray(self.coefficients[(..., *outer)])
+        if not np.isfinite(coefficients.sum(dtype=float)):
+            raise Diverged
+        # One product gives the input's units: the mean is one more component, of constant 1.
+        to_units = np.column_stack([image.basis * image.noise[:, None], image.mean])
+        restored = mix(to_units, np.concatenate([coefficients, np.ones((1, *values.shape[1:]), values.dtype)]))
+        if self.rarity is not None:
+            self.rarity.give_back(restored, residual_of(image, separated, coefficients), image.noise)
+        if masks.saturated is not None:
+            np.copyto(restored, values, where=masks.saturated)
+        if masks.gaps is not None:
+            np.copyto(restored, np.nan, where=~masks.inside if self.scene.settings.fill_gaps else masks.gaps)
+        return restored
+
+    def _all_bands(self, part: Part, solved: np.ndarray, values: np.ndarray) -> np.ndarray:
+        if len(solved) == len(values):
+            return solved
+        complete = values.copy() if part is Part.RESTORED else values * 0
+        complete[self.scene.bands] = solved
+        return complete

@@ -1,0 +1,66 @@
+"""The bands of a cube that are being restored, and passes over them within the memory budget."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Callable, TypeVar
+
+import numpy as np
+
+from ...blocks import GRID, Window, in_order, windows
+from ...cube import Cube
+from ...model.image.hyper_laplacian import REACH
+from ...model.sample import Patch, read_patch
+from ...progress import Progress
+from ...settings import Settings
+
+_Result = TypeVar("_Result")
+
+# The rest of the budget is the reader's and the writer's.
+_SOLVER_SHARE = 0.55
+_ARRAYS_A_BLOCK = 7
+_BYTES_A_PIXEL = 600
+# Larger blocks fall out of the processor's cache and are slower for it.
+_MOST_VALUES = 4_000_000
+_LONGEST_SIDE = 384
+
+
+@dataclass(frozen=True)
+class Scene:
+    cube: Cube
+    bands: np.ndarray  # the others pass through
+    settings: Settings
+    progress: Progress
+
+    @property
+    def rows(self) -> int:
+        return self.cube.shape[1]
+
+    @property
+    def columns(self) -> int:
+        return self.cube.shape[2]
+
+    @property
+    def budget(self) -> float:
+        """In bytes."""
+        return _SOLVER_SHARE * self.settings.memory_mb * 2**20
+
+    def select(self, patch: Patch) -> Patch:
+        """The bands to restore, from a patch of all."""
+        if len(self.bands) == len(patch.values):
+            return patch
+        return Patch(patch.values[self.bands], patch.rows, patch.columns)
+
+    def patch(self, window: Window) -> Patch:
+        return self.select(read_patch(self.cube, window))
+
+    def each_block(self, work: Callable[[Window], _Result], progress: Progress) -> Iterator[_Result]:
+        """`work` on every block, row by row. Where memory is short, blocks shrink first and threads go next."""
+        pixel_bytes = 4 * _ARRAYS_A_BLOCK * self.cube.shape[0] + _BYTES_A_PIXEL
+        workers = int(min(self.settings.workers, max(self.budget // (pixel_bytes * (GRID + 2 * REACH) ** 2), 1)))
+        affordable = math.sqrt(self.budget / workers / pixel_bytes) - 2 * REACH
+        side = min(affordable, math.sqrt(_MOST_VALUES / self.cube.shape[0]), _LONGEST_SIDE)
+        side = max(int(side) // GRID, 1) * GRID
+        return in_order(work, windows(self.rows, self.columns, side, side), workers, progress)

@@ -1,0 +1,125 @@
+"""The run: sample, fit what is global, measure the stripes over the whole scene, restore block by block."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...band_limits import fitting_windows
+from ...cube import Cube
+from ...errors import Diverged
+from ...model.image.hyper_laplacian import fit_smoother
+from ...model.image.rare_signals import fit_rarity
+from ...numerics import blas
+from ...progress import Progress
+from ...results import Block, Choices, Emit, Findings, Part
+from ...settings import HIGHEST_P, Settings
+from .first_look import FEWEST_VALUES, Start, first_look
+from .fit import fit_sample
+from .ranks import spatial_ranks, stripe_ranks, with_spatial_ranks, with_stripe_ranks
+from .restorer import Restorer, coefficients_of, residual_of
+from .survey import passes_needed, survey
+
+# The time that the sample and a pass for stripes take, in values restored.
+_SAMPLE_COST = 80e6
+_SURVEY_COST = 0.3
+
+
+@dataclass(frozen=True)
+class _Plan:
+    restorer: Restorer
+    findings: Findings
+    done: float  # the share of the run that fitting took
+
+
+def restore(cube: Cube, settings: Settings, wanted: frozenset[Part], emit: Emit, progress: Progress) -> Findings:
+    plan = _plan(cube, settings, progress, restoring=True)
+    if plan is None:
+        return _pass_through(cube, settings, wanted, emit, progress)
+    restorer, remaining = plan.restorer, progress.part(plan.done, 1, "Restoring")
+    sparse = valid = 0
+    with blas.limited_threads(1):
+        if spatial_ranks(*cube.shape[1:], settings) != cube.shape[1:] and restorer.needs_image(wanted):
+            restorer, remaining = with_spatial_ranks(restorer, remaining.part(0, 0.6)), remaining.part(0.6, 1)
+        for counted in restorer.scene.each_block(lambda window: restorer.block(window, wanted), remaining):
+            emit(counted.block)
+            sparse, valid = sparse + counted.sparse_values, valid + counted.valid_values
+    if not restorer.needs_image(wanted):
+        return plan.findings
+    return replace(plan.findings, choices=replace(plan.findings.choices, sparse_share=sparse / max(valid, 1)))
+
+
+def choose(cube: Cube, settings: Settings, progress: Progress) -> Choices:
+    plan = _plan(cube, settings, progress, restoring=False)
+    return (_nothing_found(cube, settings) if plan is None else plan.findings).choices
+
+
+def _plan(cube: Cube, settings: Settings, progress: Progress, restoring: bool) -> _Plan | None:
+    size = float(np.prod(cube.shape, dtype=float)) * restoring
+    sampled = min(_SAMPLE_COST / (_SAMPLE_COST + (1 + _SURVEY_COST) * size), 0.85 if restoring else 0.7)
+    fitting = progress.part(0, sampled, "Estimating noise and stripes")
+    fitting.advance(0)
+    try:
+        with blas.limited_threads(1):
+            start = first_look(cube, settings, fitting)
+            return None if start is None else _fit(start, progress, sampled, restoring)
+    except np.linalg.LinAlgError as error:
+        raise Diverged from error
+
+
+def _fit(start: Start, progress: Progress, sampled: float, restoring: bool) -> _Plan:
+    scene, settings = start.scene, start.scene.settings
+    fitted = fit_sample(start, scene.progress.part(0.1, 0.85))
+    masks = fitted.masks
+    surveying = _SURVEY_COST * passes_needed(start, fitted)
+    done = sampled + (1 - sampled) * surveying / (surveying + 1) if restoring else 1
+    model = survey(start, fitted, progress.part(sampled, done, "Measuring stripes"))
+    if model.stripes is not None:
+        model = replace(model, stripes=with_stripe_ranks(model.stripes, model.spectrum, settings, progress))
+
+    image = model.spectrum.at_rank(settings.rank_spectral)
+    coefficients, certainty = coefficients_of(image, fitted.separated)
+    smoother = fit_smoother(image, coefficients, certainty, masks.valid, settings, progress)
+    restorer = Restorer(scene, model, image, smoother, None)
+    # Below the rank that the data asks for, giving back would undo the user's choice.
+    if image.rank >= model.spectrum.rank:
+        residual = residual_of(image, fitted.separated, coefficients)
+        restorer = replace(restorer, rarity=fit_rarity(residual, masks.valid))
+
+    noise, strength = np.zeros((2, scene.cube.shape[0]))
+    noise[scene.bands] = model.spectrum.noise
+    if model.stripes is not None:
+        strength[scene.bands] = model.stripes.strength(model.spectrum)
+    faults = masks.faults(fitted.separated.unknown)
+    values = start.sample.patch.values.size - (0 if masks.gaps is None else np.count_nonzero(masks.gaps))
+    choices = Choices(
+        *spatial_ranks(scene.rows, scene.columns, settings),
+        image.rank,
+        *stripe_ranks(model.stripes, settings),
+        *smoother.exponents,
+        stripe_direction=model.stripes.geometry.degrees if model.stripes else settings.stripe_direction or 0.0,
+        stripes_found=model.stripes is not None,
+        sparse_share=0.0 if faults is None else np.count_nonzero(faults) / values,
+        noise_level=float(np.median(model.spectrum.noise)),
+    )
+    return _Plan(restorer, Findings(choices, noise, strength, fitted.convergence), done)
+
+
+def _nothing_found(cube: Cube, settings: Settings) -> Findings:
+    bands, rows, columns = cube.shape
+    height, width, spectral = (p or HIGHEST_P for p in (settings.p_height, settings.p_width, settings.p_spectral))
+    choices = Choices(rows, columns, bands, 0, 0, 0, height, width, spectral, 0.0, False, 0.0, 0.0)
+    return Findings(choices, np.zeros(bands), np.zeros(bands), ())
+
+
+def _pass_through(cube: Cube, settings: Settings, wanted: frozenset[Part], emit: Emit, progress: Progress) -> Findings:
+    progress.warning(
+        f"Every band is bad, constant or has fewer than {FEWEST_VALUES} valid pixels, so nothing was changed."
+    )
+    blocks = fitting_windows(cube.shape, settings.memory_mb, copies=len(wanted) + 1)
+    for index, window in enumerate(blocks):
+        progress.advance(index / len(blocks))
+        values = cube.read(*window)
+        emit(Block(*window, {part: values if part is Part.RESTORED else values * 0 for part in wanted}))
+    return _nothing_found(cube, settings)
