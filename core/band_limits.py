@@ -2,25 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from .blocks import GRID, Window, windows
+from .blocks import Window
 from .cube import Cube
 from .progress import Progress
-
-# Larger blocks gain nothing, and make progress coarse and cancelling slow.
-_MOST_VALUES = 1 << 23
-
-
-def fitting_windows(shape: tuple[int, int, int], memory_mb: int, copies: int) -> list[Window]:
-    """Windows on the grid, as square as they can be, of which `copies` fit the budget. None is under one cell."""
-    bands, rows, columns = shape
-    cells = max(min(memory_mb * 2**20 // (8 * copies), _MOST_VALUES) // (bands * GRID**2), 1)
-    down = min(math.isqrt(cells), math.ceil(rows / GRID))
-    return windows(rows, columns, down * GRID, cells // down * GRID)
 
 
 def band_limits(cube: Cube, blocks: Sequence[Window], progress: Progress) -> tuple[np.ndarray, np.ndarray]:

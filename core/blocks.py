@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -11,6 +12,8 @@ from .progress import Progress
 
 # Blocks start on multiples of this, so that a writer with tiles of this side never revisits one.
 GRID = 64
+# Larger blocks gain nothing, and make progress coarse and cancelling slow.
+_MOST_VALUES = 1 << 23
 
 Window = tuple[slice, slice]
 _Item = TypeVar("_Item")
@@ -56,3 +59,11 @@ def in_order(
         finally:
             for future in pending:
                 future.cancel()
+
+
+def fitting_windows(shape: tuple[int, int, int], memory_mb: int, copies: int) -> list[Window]:
+    """Windows on the grid, as square as they can be, of which `copies` fit the budget. None is under one cell."""
+    bands, rows, columns = shape
+    cells = max(min(memory_mb * 2**20 // (8 * copies), _MOST_VALUES) // (bands * GRID**2), 1)
+    down = min(math.isqrt(cells), math.ceil(rows / GRID))
+    return windows(rows, columns, down * GRID, cells // down * GRID)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..band_limits import band_limits, fitting_windows
-from ..blocks import Window, in_order, with_margin
+from ..band_limits import band_limits
+from ..blocks import Window, fitting_windows, in_order, with_margin
 from ..cube import Cube
 from ..errors import InputError
 from ..progress import Progress

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..band_limits import band_limits, fitting_windows
-from ..blocks import GRID, Window, in_order, windows
+from ..band_limits import band_limits
+from ..blocks import GRID, Window, fitting_windows, in_order, windows
 from ..cube import Cube
 from ..errors import InputError, SettingError
 from ..progress import Progress

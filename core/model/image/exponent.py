@@ -8,8 +8,8 @@ import numpy as np
 
 from ...cube import Cube
 from ...numerics import blas
+from ...numerics.robust import quantile
 from ...progress import Progress
-from ..noise.level import quantile
 from .robust_pca import Cleaned, clean, draw_sample, line_covariances
 from .step_histogram import StepFit, fit_steps
 

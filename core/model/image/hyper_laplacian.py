@@ -14,15 +14,15 @@ from ...numerics.blas import matmul, mix
 from ...numerics.filters import NEIGHBOURS, any_known, box_sum, spread_into
 from ...progress import Progress
 from ...settings import HIGHEST_P, USUAL_LAMBDA1, Settings
-from .mixture_filter import Likeness, fit_likeness
+from .mixture_filter import MixtureFilter, fit_mixture_filter
 from .step_histogram import fit_steps
-from .subspace import Spectrum
+from .subspace import Subspace
 
 # How far a pixel's influence reaches, so the margin that keeps blocks from showing seams.
 REACH = 4
 _USUAL_STRENGTH = 0.07
 _USUAL_SPECTRAL_STRENGTH = 0.02
-_LIKENESS_SHARE = 0.85
+_MIXTURE_SHARE = 0.85
 _FLAT = 0.005  # a squared step, in usual steps, below which reweighting stops
 _DESCENTS = 4
 
@@ -33,8 +33,8 @@ class Smoother:
     strengths: tuple[float, float]  # height, width
     noise: np.ndarray  # the standard deviation in each coefficient image, above 1 where values are missing
     step_power: np.ndarray  # each component's mean squared step, without noise
-    likeness: Likeness | None
-    likeness_share: float
+    mixture: MixtureFilter | None
+    mixture_share: float
     spectral: np.ndarray  # rank x rank: the spectral term, applied to each pixel
 
     def smoothed(self, coefficients: np.ndarray, certainty: np.ndarray | None, inside: np.ndarray) -> np.ndarray:
@@ -43,10 +43,10 @@ class Smoother:
         if certainty is not None:
             coefficients = spread_into(coefficients, any_known(certainty == 0), 2 * REACH)
         start = target = coefficients
-        if self.likeness is not None:
-            start = self.likeness.denoised(coefficients / noise)
+        if self.mixture is not None:
+            start = self.mixture.denoised(coefficients / noise)
             start *= noise
-            target = coefficients + np.float32(self.likeness_share) * (start - coefficients)
+            target = coefficients + np.float32(self.mixture_share) * (start - coefficients)
         result = target
         if any(self.strengths):
             trust = np.ones(1, np.float32) if certainty is None else certainty + np.float32(1e-3)
@@ -113,46 +113,46 @@ def _guarded(before: np.ndarray, after: np.ndarray, noise: np.ndarray, certainty
 
 
 def fit_smoother(
-    spectrum: Spectrum,
+    subspace: Subspace,
     coefficients: np.ndarray,
     certainty: np.ndarray | None,
     valid: np.ndarray,
     settings: Settings,
     progress: Progress,
 ) -> Smoother:
-    noise = np.ones(spectrum.rank, np.float32)
+    noise = np.ones(subspace.rank, np.float32)
     if certainty is not None:
         noise = 1 / np.sqrt(np.maximum(certainty[:, valid].mean(1), np.float32(0.1)))
     steps = [
         (coefficients[later] - coefficients[earlier])[:, valid[later] & valid[earlier]] for later, earlier in NEIGHBOURS
     ]
     power = sum(np.square(step).sum(1) for step in steps) / max(sum(step.shape[1] for step in steps), 1)
-    exponents = _exponents(spectrum, steps, coefficients[:, valid], settings)
+    exponents = _exponents(subspace, steps, coefficients[:, valid], settings)
     amount = settings.lambda1 / USUAL_LAMBDA1
-    likeness = None
+    mixture = None
     if amount and (settings.weight_height or settings.weight_width):
         surrounded = box_sum((~valid).astype(np.uint8)) == 0
-        likeness = fit_likeness(coefficients / noise[:, None, None], surrounded, spectrum.power, progress)
+        mixture = fit_mixture_filter(coefficients / noise[:, None, None], surrounded, subspace.power, progress)
     # Without classes to learn from, the gradient term does all the work.
-    strength = amount * _USUAL_STRENGTH * (4 if likeness is None else 1)
+    strength = amount * _USUAL_STRENGTH * (4 if mixture is None else 1)
     return Smoother(
         exponents,
         (strength * settings.weight_height, strength * settings.weight_width),
         noise,
         np.maximum(power - 2 * noise**2, 0.05).astype(np.float32),
-        likeness,
-        _LIKENESS_SHARE * min(amount, 1),
-        _spectral_term(spectrum, exponents[2], amount * settings.weight_spectral * _USUAL_SPECTRAL_STRENGTH),
+        mixture,
+        _MIXTURE_SHARE * min(amount, 1),
+        _spectral_term(subspace, exponents[2], amount * settings.weight_spectral * _USUAL_SPECTRAL_STRENGTH),
     )
 
 
-def _band_steps(spectrum: Spectrum) -> np.ndarray:
+def _band_steps(subspace: Subspace) -> np.ndarray:
     """Turns coefficients into steps from band to band, each band being scaled to unit spread."""
-    return np.diff(spectrum.basis / spectrum.spread[:, None], axis=0)
+    return np.diff(subspace.basis / subspace.spread[:, None], axis=0)
 
 
 def _exponents(
-    spectrum: Spectrum, steps: list[np.ndarray], pixels: np.ndarray, settings: Settings
+    subspace: Subspace, steps: list[np.ndarray], pixels: np.ndarray, settings: Settings
 ) -> tuple[float, float, float]:
     def fitted(given: float | None, to_bands: np.ndarray, values: np.ndarray, noise: float) -> float:
         if given is not None:
@@ -162,24 +162,24 @@ def _exponents(
         to_bands = to_bands[:: max(len(to_bands) // 12, 1)]
         in_bands = matmul(to_bands, values[:, :: max(values.shape[1] // 8000, 1) | 1])
         levels = noise * np.sqrt(np.square(to_bands).sum(1))
-        if spectrum.is_crowded:
+        if subspace.needs_neighbours:
             # Whole numbers come through so many components unchanged, and would comb the histogram.
             in_bands += levels[:, None] * np.random.default_rng(0).standard_normal(in_bands.shape)
             levels = levels * np.sqrt(2)
         return float(fit_steps(in_bands, levels).p)
 
-    to_bands = spectrum.basis / spectrum.spread[:, None]
+    to_bands = subspace.basis / subspace.spread[:, None]
     return (
         fitted(settings.p_height, to_bands, steps[0], np.sqrt(2)),
         fitted(settings.p_width, to_bands, steps[1], np.sqrt(2)),
-        fitted(settings.p_spectral, _band_steps(spectrum), pixels, 1),
+        fitted(settings.p_spectral, _band_steps(subspace), pixels, 1),
     )
 
 
-def _spectral_term(spectrum: Spectrum, p: float, strength: float) -> np.ndarray:
+def _spectral_term(subspace: Subspace, p: float, strength: float) -> np.ndarray:
     """The lp norm of band-to-band steps, reweighted at each step's usual size. It damps weak, jagged components."""
-    steps = _band_steps(spectrum)
-    usual = (np.square(steps) * (spectrum.power + 1)).sum(1) + 1e-20
+    steps = _band_steps(subspace)
+    usual = (np.square(steps) * (subspace.power + 1)).sum(1) + 1e-20
     typical = usual.mean() if len(usual) else 1.0
-    weights = strength * spectrum.rank / max(len(usual), 1) * (usual / typical) ** (p / 2 - 1) / typical
-    return np.linalg.inv(np.eye(spectrum.rank) + matmul(steps.T * weights, steps))
+    weights = strength * subspace.rank / max(len(usual), 1) * (usual / typical) ** (p / 2 - 1) / typical
+    return np.linalg.inv(np.eye(subspace.rank) + matmul(steps.T * weights, steps))

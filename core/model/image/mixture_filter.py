@@ -66,7 +66,7 @@ class _Classes:
 
 
 @dataclass(frozen=True)
-class Likeness:
+class MixtureFilter:
     """The fitted mixture. It leaves alone the `skipped` leading components, which noise hardly touches."""
 
     classes: _Classes
@@ -87,7 +87,9 @@ class Likeness:
         return result
 
 
-def fit_likeness(images: np.ndarray, usable: np.ndarray, power: np.ndarray, progress: Progress) -> Likeness | None:
+def fit_mixture_filter(
+    images: np.ndarray, usable: np.ndarray, power: np.ndarray, progress: Progress
+) -> MixtureFilter | None:
     """None where there are too few `usable` pixels to learn from, or no component that would gain."""
     skipped = max(len(images) - _MOST_COMPONENTS, int(np.count_nonzero(power > _STRONGEST)))
     if skipped == len(images):
@@ -103,7 +105,7 @@ def fit_likeness(images: np.ndarray, usable: np.ndarray, power: np.ndarray, prog
         progress.check()
         classes = _fit_classes(vectors, share)
         share = classes.membership(vectors)[0]
-    return Likeness(classes, skipped)
+    return MixtureFilter(classes, skipped)
 
 
 def _first_classes(vectors: np.ndarray, rank: int, count: int) -> np.ndarray:

@@ -36,7 +36,7 @@ def _halved(values: np.ndarray, axis: int) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Rarity:
+class RareSignals:
     """For each size of cell and each run of bands, the standard deviation of an ordinary cell's sum."""
 
     spreads: tuple[np.ndarray, ...]
@@ -86,7 +86,7 @@ def _move(
         residual[place] = 0
 
 
-def fit_rarity(residual: np.ndarray, valid: np.ndarray) -> Rarity:
+def fit_rare_signals(residual: np.ndarray, valid: np.ndarray) -> RareSignals:
     """Real noise is not quite white, so the sums are measured as well as reckoned."""
     spreads = []
     counts = _pooled(np.ones((len(residual), 4, 4), np.float32))
@@ -94,4 +94,4 @@ def fit_rarity(residual: np.ndarray, valid: np.ndarray) -> Rarity:
         sizes = np.abs(sums[:, valid[::side, ::side]])
         measured = 1.25 * sizes.mean(1) if sizes.size else 0
         spreads.append(np.maximum(measured, np.sqrt(count[:, 0, 0])).astype(np.float32))
-    return Rarity(tuple(spreads))
+    return RareSignals(tuple(spreads))

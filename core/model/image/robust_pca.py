@@ -10,8 +10,9 @@ import numpy as np
 from ...cube import Cube
 from ...errors import InputError
 from ...numerics import blas
+from ...numerics.robust import quantile, spread
 from ...progress import Progress
-from ..noise.level import noise_level, quantile, spread
+from ..noise.level import noise_level
 
 _TILE = 64
 _SAMPLE_VALUES = 3_000_000

@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from ...numerics.blas import gram, matmul, mix
 from ...numerics.filters import any_known
-from ..stripes.detector_map import Groups
+from ...numerics.groups import Groups
+from ..noise.covariance import unpredictable_variance, white_floor
 
 # Up to this many bands, no direction of the spectrum can be trusted to hold noise alone.
 FEW_BANDS = 16
 _WEAKEST = 0.02
-_CELL = 6
 
 
 @dataclass(frozen=True)
-class Spectrum:
+class Subspace:
     """A pixel is `mean + noise * (basis @ coefficients + unit Gaussian noise)`."""
 
     mean: np.ndarray
@@ -34,7 +32,7 @@ class Spectrum:
     def rank(self) -> int:
         return self.basis.shape[1]
 
-    def at_rank(self, rank: int | None) -> Spectrum:
+    def at_rank(self, rank: int | None) -> Subspace:
         if rank is None or self.spare is None:
             return self
         basis = np.column_stack([self.basis, self.spare])[:, :rank].copy()
@@ -42,7 +40,7 @@ class Spectrum:
         return replace(self, basis=basis, power=power, spare=None)
 
     @property
-    def is_crowded(self) -> bool:
+    def needs_neighbours(self) -> bool:
         """Whether the scene fills so much of the spectrum that the other bands alone predict a band badly."""
         return len(self.mean) <= FEW_BANDS or 2 * self.rank > len(self.mean)
 
@@ -63,9 +61,9 @@ class Spectrum:
         return mix(self.basis, coefficients)
 
 
-def fit_spectrum(
-    last: Spectrum, filled: np.ndarray, unknown: np.ndarray | None, lines: Groups | None, keep_slopes: bool = True
-) -> Spectrum:
+def fit_subspace(
+    last: Subspace, filled: np.ndarray, unknown: np.ndarray | None, lines: Groups | None, keep_slopes: bool = True
+) -> Subspace:
     """A better spectrum from data whitened by `last`, whose unknown values were filled by prediction.
 
     Taking each line's mean off first keeps stripes out of both the noise and the basis.
@@ -91,13 +89,13 @@ def fit_spectrum(
     lacking = (1 - present) * (last.rank > 0)
     lowest = np.square(last.lowest_noise / last.noise)
     covariance += np.diag(lacking + 0.25 * lowest)
-    variance = np.maximum(_unpredictable_variance(covariance, freedom), lowest)
+    variance = np.maximum(unpredictable_variance(covariance, freedom), lowest)
     _, vectors, rank = _components(covariance, variance, freedom)
     # What other bands cannot predict is noise plus their own error. Where that error can be large, space is asked.
     leverage = np.minimum(np.square(vectors[:, :rank]).sum(1), 1)
     doubtful = leverage > 0.3
     if doubtful.any():
-        share = _white_floor(centred, valid, present, lacking, doubtful) / variance[doubtful]
+        share = white_floor(centred, valid, present, lacking, doubtful) / variance[doubtful]
         variance[doubtful] *= np.clip(share, 1 - leverage[doubtful], 1)
         variance = np.maximum(variance, lowest)
 
@@ -110,7 +108,7 @@ def fit_spectrum(
             power, vectors, rank = _components(covariance + gram(slow), variance, freedom)
     basis, spare = np.split(vectors.astype(np.float32), [rank], 1)
     noise = last.noise * np.sqrt(variance)
-    return Spectrum(last.mean + last.noise * mean, noise, last.lowest_noise, basis.copy(), power[:rank], spare)
+    return Subspace(last.mean + last.noise * mean, noise, last.lowest_noise, basis.copy(), power[:rank], spare)
 
 
 def _slow_changes(profile: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -122,68 +120,6 @@ def _slow_changes(profile: np.ndarray, counts: np.ndarray) -> np.ndarray:
     # Wide stripes change slowly too, but there are many patterns of like strength among them.
     slow = (values > 4 * steps) & (values > 30 * values[-1])
     return vectors[:, slow] * np.sqrt(values[slow])
-
-
-def _regressions(covariance: np.ndarray, freedom: int) -> tuple[np.ndarray, np.ndarray]:
-    """The matrix that leaves of each band what the others cannot predict, and the predictors each band has.
-
-    With few pixels the bands are dealt into groups, so that no regression can fit the noise.
-    """
-    bands = len(covariance)
-    groups = -(-bands // max(freedom // 4, 1))
-    residual, predictors = np.zeros_like(covariance), np.zeros(bands)
-    scale = np.sqrt(np.diag(covariance))
-    correlation = covariance / np.outer(scale, scale)
-    for first in range(groups):
-        part = np.s_[first::groups, first::groups]
-        precision = np.linalg.inv(correlation[part] + 1e-9 * np.eye(len(correlation[part])))
-        residual[part] = precision / np.diag(precision)[:, None]
-        predictors[first::groups] = len(precision) - 1
-    return residual * scale[:, None] / scale, predictors
-
-
-def _unpredictable_variance(covariance: np.ndarray, freedom: int) -> np.ndarray:
-    residual, predictors = _regressions(covariance, freedom)
-    return (residual * covariance).sum(1) / (1 - predictors / max(freedom, 1))
-
-
-def _white_floor(
-    centred: np.ndarray, valid: np.ndarray, present: np.ndarray, lacking: np.ndarray, bands: np.ndarray
-) -> np.ndarray:
-    """The noise variance that the scene's fine detail allows.
-
-    Noise is equally strong in fine and in finest detail. Where the power is still falling, the floor lies lower yet.
-    """
-    fine, finest = (_calm_detail(centred, valid, lacking, bands, order) / present[bands] for order in (1, 4))
-    return finest * np.minimum(finest / np.maximum(fine, 1e-30), 1) ** 3
-
-
-def _calm_detail(
-    centred: np.ndarray, valid: np.ndarray, lacking: np.ndarray, bands: np.ndarray, order: int
-) -> np.ndarray:
-    """The variance, in the calmest cells, of the mixed differences of this order that other bands cannot predict."""
-    detail = np.where(valid, centred, np.float32(np.nan))
-    for axis in (1, 2):
-        if detail.shape[axis] > 2 * order:
-            detail = np.moveaxis(np.moveaxis(np.diff(detail, order, axis), axis, 0)[::2], 0, axis)
-            detail /= np.float32(math.sqrt(math.comb(2 * order, order)))
-    usable = ~np.isnan(detail[0])
-    count = np.count_nonzero(usable)
-    if count < 16:
-        return np.zeros(np.count_nonzero(bands))
-    detail = np.where(usable, detail, np.float32(0))
-    covariance = gram(detail.reshape(len(detail), -1)) / count
-    covariance[np.diag_indices(len(detail))] += lacking + 1e-9
-    residual, predictors = _regressions(covariance, count)
-    height, width = usable.shape
-    cells = Groups(np.arange(height)[:, None] // _CELL * width + np.arange(width) // _CELL)
-    counts = cells.sums(usable[None])[0]
-    full = counts >= counts.max() / 2
-    energy = cells.sums(np.square(mix(residual[bands], detail)))[:, full] / counts[full]
-    # Overlapping differences are not independent.
-    freedom = np.median(counts[full]) / (1 + 0.18 * (order - 1))
-    calm = np.quantile(energy, 0.2, 1) * freedom / (2 * special.gammaincinv(freedom / 2, 0.2))
-    return calm / (1 - predictors[bands] / count)
 
 
 def _components(covariance: np.ndarray, variance: np.ndarray, freedom: int) -> tuple[np.ndarray, np.ndarray, int]:

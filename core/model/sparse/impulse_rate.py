@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .impulses import Impulses, Search
+from .impulses import Impulses, ImpulseSearch
 
 # The rate assumed where none was seen, so that a gross spike outside the sample is still caught.
 _RAREST = 1e-8
 _VALUES_USED = 600_000
 
 
-def fit_impulses(search: Search, last: Impulses | None, strictness: float) -> Impulses:
+def fit_impulses(search: ImpulseSearch, last: Impulses | None, strictness: float) -> Impulses:
     """Fits a mixture of ordinary surprises and values drawn from anywhere in the band's range."""
     bands = len(search.whitened)
     pixels = np.flatnonzero(~search.missing.all(0))
@@ -23,7 +23,7 @@ def fit_impulses(search: Search, last: Impulses | None, strictness: float) -> Im
     scale = np.maximum(ordered[np.arange(bands), len(pixels) - 1 - known.sum(1) // 2] / 0.675, 0.3)
     first = Impulses(scale, np.ones(bands), np.full(bands, 0.1) if last is None else last.rate)
     # With few bands a surprise is mostly the scene's, and has its heavy tails.
-    tails = 5.0 if search.is_crowded else 1000.0
+    tails = 5.0 if search.needs_neighbours else 1000.0
     reach = np.ptp(search.whitened, (1, 2)) * search.predictor.slack[:, 0] / scale
     sizes = search.sizes(first, pixels)
     variance, rate = _mixture(np.square(sizes), known, reach, tails)
@@ -32,8 +32,8 @@ def fit_impulses(search: Search, last: Impulses | None, strictness: float) -> Im
         return np.sqrt(variance * tails * np.expm1(2 * _odds(variance, rate, reach) / (tails + 1)))
 
     # A few odd values are no sign of impulses.
-    is_struck = rate > (0.001 if search.is_crowded and bands > 2 else 0.004)
-    if search.is_crowded:
+    is_struck = rate > (0.001 if search.needs_neighbours and bands > 2 else 0.004)
+    if search.needs_neighbours:
         # Nor are small objects, which the optics blur into a neighbour.
         band, which = np.nonzero(sizes > limits()[:, None])
         accompanied = search.company(band, pixels[which])[1:].any(0)

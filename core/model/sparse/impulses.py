@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.filters import as_slice, box_median
-from ..image.subspace import Spectrum
-from .prediction import Predictor, novelty
+from ..image.subspace import Subspace
+from .prediction import Predictor, innovation
 
 # Above this rate, impulses often have others beside them by chance.
 _DENSE = 0.02
@@ -30,14 +30,14 @@ class Separated:
     unknown: np.ndarray | None  # missing values and impulses
 
 
-class Search:
+class ImpulseSearch:
     """One patch, as bands x pixels. Only the pixels whose mask changes are worked on again."""
 
-    def __init__(self, spectrum: Spectrum, prior: np.ndarray, whitened: np.ndarray, missing: np.ndarray | None) -> None:
-        self.whitened, self.is_crowded = whitened, spectrum.is_crowded
-        self.predictor = Predictor(spectrum, prior)
+    def __init__(self, subspace: Subspace, prior: np.ndarray, whitened: np.ndarray, missing: np.ndarray | None) -> None:
+        self.whitened, self.needs_neighbours = whitened, subspace.needs_neighbours
+        self.predictor = Predictor(subspace, prior)
         bands = len(whitened)
-        self._values = novelty(spectrum, whitened, missing).reshape(bands, -1)
+        self._values = innovation(subspace, whitened, missing).reshape(bands, -1)
         self.missing = np.zeros(self._values.shape, bool) if missing is None else missing.reshape(bands, -1)
         self._unknown = np.zeros(self._values.shape, bool) if missing is None else self.missing.copy()
         self._is_touched = np.zeros(whitened[0].size, bool) if missing is None else np.asarray(self._unknown.any(0))
@@ -65,7 +65,7 @@ class Search:
     def sizes(self, impulses: Impulses, pixels: np.ndarray) -> np.ndarray:
         """The surprise against what is usual for the band and for the pixel: a roof surprises in many bands."""
         scale = impulses.scale.astype(np.float32)[:, None]
-        if self.is_crowded:
+        if self.needs_neighbours:
             return _columns(self._sizes_among_few(scale, impulses.rate.mean()), pixels)
         size = np.abs(self.surprise(pixels))
         size *= 1 / scale
@@ -98,10 +98,10 @@ class Search:
             if misfit.max() > band_bound or misfit.min() < -band_bound:
                 is_open |= (np.abs(misfit) > band_bound) & ~missing
         pixels = np.flatnonzero(is_open)
-        for attempt in range(_ATTEMPTS + 2 * self.is_crowded):
+        for attempt in range(_ATTEMPTS + 2 * self.needs_neighbours):
             if not pixels.size:
                 return
-            chunks = [pixels] if self.is_crowded else self._chunks(pixels)
+            chunks = [pixels] if self.needs_neighbours else self._chunks(pixels)
             pixels = np.concatenate([self._mark(impulses, limit, chunk, attempt) for chunk in chunks])
             self._is_touched[pixels] = True
             self._refit(pixels)
@@ -110,7 +110,7 @@ class Search:
         """Returns the pixels whose mask changed."""
         size, before = self.sizes(impulses, pixels), _columns(self._unknown, pixels)
         # An impulse drags the fit, so that sound values look odd too: the worst go first.
-        worst = (size * ~before).max(0) * np.float32(0.9 if self.is_crowded else 0.3 if attempt < 2 else 0)
+        worst = (size * ~before).max(0) * np.float32(0.9 if self.needs_neighbours else 0.3 if attempt < 2 else 0)
         struck = (size > limit) & (before | (size >= worst))
         self._spare_features(struck, pixels, impulses.rate)
         struck |= _columns(self.missing, pixels)
@@ -137,7 +137,7 @@ class Search:
                 inside = (place[axis] + step >= 0) & (place[axis] + step < shape[axis])
                 other = np.where(inside, index + step * stride, index)
                 alike = self._departure(other) * np.sign(own) > least
-                if axis and self.is_crowded:
+                if axis and self.needs_neighbours:
                     # The corner of a field departs from the median around it, but matches its neighbours inside.
                     values = self.whitened.ravel()
                     alike |= np.abs(values[other] - values[index]) < 0.1 * np.abs(self._values.ravel()[index])

@@ -6,35 +6,35 @@ import numpy as np
 
 from ...numerics.blas import add_product, gram, matmul
 from ...numerics.filters import box_median, spread_into
-from ..image.subspace import Spectrum
+from ..image.subspace import Subspace
 
 _FILL_REACH = 6
 _CHUNK_VALUES = 200_000  # stays in the processor's cache
 
 
-def novelty(spectrum: Spectrum, whitened: np.ndarray, missing: np.ndarray | None) -> np.ndarray:
+def innovation(subspace: Subspace, whitened: np.ndarray, missing: np.ndarray | None) -> np.ndarray:
     """The values less what is expected before looking at the pixel: the scene's mean, or the median around it."""
-    if not spectrum.is_crowded:
+    if not subspace.needs_neighbours:
         return whitened
     return whitened - box_median(whitened if missing is None else spread_into(whitened, ~missing, _FILL_REACH))
 
 
-def fit_prior(spectrum: Spectrum, filled: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    """Rank x rank: the precision of the novelty's coefficients."""
-    if not spectrum.is_crowded:
-        return np.diag(1 / spectrum.power)
-    coefficients = novelty(spectrum, filled, None if valid.all() else ~valid)
-    coefficients = spectrum.project(coefficients)[:, valid]
+def fit_prior(subspace: Subspace, filled: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """Rank x rank: the precision of the innovation's coefficients."""
+    if not subspace.needs_neighbours:
+        return np.diag(1 / subspace.power)
+    coefficients = innovation(subspace, filled, None if valid.all() else ~valid)
+    coefficients = subspace.project(coefficients)[:, valid]
     values, vectors = np.linalg.eigh(gram(coefficients) / coefficients.shape[1])
     return matmul(vectors / np.maximum(values - 1, 0.1), vectors.T)
 
 
 class Predictor:
-    """Works on novelty, as bands x pixels."""
+    """Works on innovation, as bands x pixels."""
 
-    def __init__(self, spectrum: Spectrum, prior: np.ndarray) -> None:
+    def __init__(self, subspace: Subspace, prior: np.ndarray) -> None:
         shrink = np.linalg.inv(np.eye(len(prior)) + prior)
-        self._basis, self._prior, self._shrink = spectrum.basis, prior.astype(np.float32), shrink.astype(np.float32)
+        self._basis, self._prior, self._shrink = subspace.basis, prior.astype(np.float32), shrink.astype(np.float32)
         leverage = (matmul(self._basis, shrink) * self._basis).sum(1, keepdims=True)
         # The standard deviation of a misfit, which is small where the fit can follow the band alone.
         self.slack = np.sqrt(np.maximum(1 - leverage, 1e-7)).astype(np.float32)

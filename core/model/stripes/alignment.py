@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from ...progress import Progress
-from .detector_map import Geometry, wrapped
+from .detector_map import StraightLines, wrapped
 
 _PHASES = 12  # tried within a pixel's width; each split divides it
 _NARROWEST, _WIDEST = 0.6, 3.0  # pitches, in pixels
@@ -23,9 +23,9 @@ class Evidence:
     values: np.ndarray  # mixtures x pixels
 
 
-def _explained(evidence: Evidence, geometry: Geometry, splits: tuple[int, ...] = (1,)) -> np.ndarray:
+def _explained(evidence: Evidence, detectors: StraightLines, splits: tuple[int, ...] = (1,)) -> np.ndarray:
     """The power that line means explain beyond chance, for each split and phase."""
-    down, right = geometry.normal
+    down, right = detectors.normal
     fine = np.floor((evidence.rows * down + evidence.columns * right) * _PHASES + 0.5 * (down * right == 0)).astype(
         np.intp
     )
@@ -43,7 +43,7 @@ def _explained(evidence: Evidence, geometry: Geometry, splits: tuple[int, ...] =
     return scores
 
 
-def sharpened(evidence: Evidence, rough: Geometry, leeway: float, progress: Progress) -> Geometry:
+def sharpened(evidence: Evidence, rough: StraightLines, leeway: float, progress: Progress) -> StraightLines:
     """The angle within `leeway` degrees, the phase and the split that explain the evidence best."""
     extent = np.hypot(np.ptp(evidence.rows), np.ptp(evidence.columns)) + 1
     best, step = rough, np.degrees(0.6 / extent)
@@ -51,9 +51,9 @@ def sharpened(evidence: Evidence, rough: Geometry, leeway: float, progress: Prog
         reach = int(np.ceil(leeway / step))
         tries = [replace(best, degrees=wrapped(best.degrees + step * index)) for index in range(-reach, reach + 1)]
         fits = []
-        for geometry in tries:
+        for detectors in tries:
             progress.check()
-            fits.append(_explained(evidence, geometry).max())
+            fits.append(_explained(evidence, detectors).max())
         best, leeway, step = tries[int(np.argmax(fits))], step, step / 4
     axis = replace(rough, degrees=wrapped(90.0 * round(best.degrees / 90)))
     # Close to an axis, a split line is one short piece, and cannot show that it holds all through the scene.
@@ -76,9 +76,9 @@ def sharpened(evidence: Evidence, rough: Geometry, leeway: float, progress: Prog
     return best
 
 
-def _spaced(evidence: Evidence, geometry: Geometry) -> Geometry | None:
+def _spaced(evidence: Evidence, detectors: StraightLines) -> StraightLines | None:
     """Whole lines at the pitch of the jumps in the evidence, where nearest-neighbour resampling made them regular."""
-    across = evidence.rows * geometry.normal[0] + evidence.columns * geometry.normal[1]
+    across = evidence.rows * detectors.normal[0] + evidence.columns * detectors.normal[1]
     order = np.argsort(across, kind="stable")
     jumps = np.square(np.diff(evidence.values[:, order])).sum(0)
     jumps -= jumps.mean()
@@ -94,38 +94,38 @@ def _spaced(evidence: Evidence, geometry: Geometry) -> Geometry | None:
     peak = first + int(strength[first : first + 32].argmax())
     pitch = float(1 / frequencies[peak])
     border = places[0] - np.angle(waves[peak]) / (2 * np.pi) * pitch
-    return replace(geometry, split=1, pitch=pitch, phase=float(-border % pitch))
+    return replace(detectors, split=1, pitch=pitch, phase=float(-border % pitch))
 
 
 def _polished(
-    evidence: Evidence, geometry: Geometry, extent: float, may_turn: bool, progress: Progress
-) -> tuple[Geometry, float]:
+    evidence: Evidence, detectors: StraightLines, extent: float, may_turn: bool, progress: Progress
+) -> tuple[StraightLines, float]:
     """A pattern search for the last hundredths of a pixel, and the power that its result explains."""
     centre, energy = (evidence.rows.mean(), evidence.columns.mean()), np.square(evidence.values).sum(0)
 
-    def moved(start: Geometry, shift: float, tilt: float, stretch: float) -> Geometry:
+    def moved(start: StraightLines, shift: float, tilt: float, stretch: float) -> StraightLines:
         """Each move is in pixels at the scene's ends. Only `shift` moves its centre."""
         degrees, pitch = start.degrees + np.degrees(2 * tilt / extent), start.pitch * (1 + 2 * stretch / extent)
         trial = replace(start, degrees=float(degrees), pitch=pitch)
         place = (np.dot(centre, start.normal) + start.phase + shift) / start.pitch
         return replace(trial, phase=float((place * pitch - np.dot(centre, trial.normal)) % pitch))
 
-    def score(trial: Geometry) -> float:
+    def score(trial: StraightLines) -> float:
         progress.check()
         lines = trial.index(evidence.rows, evidence.columns)
         pairs = sum(np.square(np.bincount(lines, row)) for row in evidence.values) - np.bincount(lines, energy)
         return float((pairs / np.maximum(np.bincount(lines) - 1, 1)).sum())
 
-    free = np.eye(3)[[True, may_turn, geometry.pitch != 1]]
-    best, step = score(geometry), 0.5 / _PHASES
+    free = np.eye(3)[[True, may_turn, detectors.pitch != 1]]
+    best, step = score(detectors), 0.5 / _PHASES
     for _ in range(20):
-        trials = [moved(geometry, *move) for move in np.vstack([free, -free]) * step]
+        trials = [moved(detectors, *move) for move in np.vstack([free, -free]) * step]
         trials = [trial for trial in trials if -90 < trial.degrees <= 90]
         scores = [score(trial) for trial in trials]
         if max(scores) > best:
-            best, geometry = max(scores), trials[int(np.argmax(scores))]
+            best, detectors = max(scores), trials[int(np.argmax(scores))]
         elif step < 0.002:
             break
         else:
             step /= 2
-    return geometry, best
+    return detectors, best

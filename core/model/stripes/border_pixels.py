@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..image.subspace import Spectrum
-from ..sparse.prediction import Predictor, novelty
+from ..image.subspace import Subspace
+from ..sparse.prediction import Predictor, innovation
 
 _CLEAR = 5.0  # standard deviations between two stripes
 
 
-def stray_stripes(
-    spectrum: Spectrum,
+def reassign_border_pixels(
+    subspace: Subspace,
     prior: np.ndarray,
     table: np.ndarray,
     labels: np.ndarray,
@@ -27,9 +27,9 @@ def stray_stripes(
     `table` holds the whitened stripes, `labels` each pixel's column in it, and `whitened` the pixels less that column.
     """
     bands, labels = len(whitened), labels.ravel()
-    values = novelty(spectrum, whitened, missing).reshape(bands, -1)
+    values = innovation(subspace, whitened, missing).reshape(bands, -1)
     is_whole = np.ones(len(labels), bool) if missing is None else ~missing.any(0).ravel()
-    predictor, best, choice = Predictor(spectrum, prior), np.zeros(len(labels), np.float32), labels.copy()
+    predictor, best, choice = Predictor(subspace, prior), np.zeros(len(labels), np.float32), labels.copy()
     for shift in (-1, 1):
         other = np.clip(np.arange(table.shape[1]) + shift, 0, table.shape[1] - 1)
         jump = table[:, other] - table
@@ -41,5 +41,5 @@ def stray_stripes(
         gain = np.where((way > 0.55) & (way < 1.6), (2 * way - 1) * distance[lines], 0)
         better = gain > best[pixels]
         best[pixels[better]], choice[pixels[better]] = gain[better], other[lines[better]]
-    strays = np.flatnonzero(best)
-    return strays, table[:, choice[strays]] - table[:, labels[strays]]
+    moved = np.flatnonzero(best)
+    return moved, table[:, choice[moved]] - table[:, labels[moved]]

@@ -7,7 +7,7 @@ from scipy import fft, ndimage
 
 from ...numerics.blas import gram, mix
 from ...numerics.filters import box_mean
-from .detector_map import Groups
+from ...numerics.groups import Groups
 
 _CLIP = 2.5
 

@@ -27,9 +27,9 @@ def fit_stripes(
 
     `sums` were taken with the `known` stripes off.
     """
-    spectrum, geometry, terms = surveyor.spectrum, surveyor.geometry, surveyor.terms
+    subspace, detectors, terms = surveyor.subspace, surveyor.detectors, surveyor.terms
     if not sums or not sums["edge_weight"].any():
-        return None, spectrum.mean
+        return None, subspace.mean
     survey = _Survey(sums, surveyor, known, progress)
     gain = survey.take_gain() if surveyor.pivot is not None else None
     drift = []
@@ -40,19 +40,19 @@ def fit_stripes(
     while not terms and drift and drift[-1] is None:
         drift.pop()
     tables = [survey.offset(), *drift]
-    mean = spectrum.mean + spectrum.noise * survey.mean_without(tables[0])
+    mean = subspace.mean + subspace.noise * survey.mean_without(tables[0])
     if gain is None and all(table is None for table in tables):
         return None, mean
-    series = np.zeros((len(tables), len(spectrum.noise), geometry.count))
+    series = np.zeros((len(tables), len(subspace.noise), detectors.count))
     for order, table in enumerate(tables):
         if table is not None:
-            series[order][:, survey.lines] = table * spectrum.noise[:, None]
+            series[order][:, survey.lines] = table * subspace.noise[:, None]
     gains = None
     if gain is not None:
         gains = np.zeros(series.shape[1:])
-        gains[:, survey.lines] = gain / spectrum.spread[:, None]
-    pivot = spectrum.mean if surveyor.pivot is None else spectrum.mean + spectrum.noise * surveyor.pivot
-    return Stripes(geometry, series, gains, pivot), mean
+        gains[:, survey.lines] = gain / subspace.spread[:, None]
+    pivot = subspace.mean if surveyor.pivot is None else subspace.mean + subspace.noise * surveyor.pivot
+    return Stripes(detectors, series, gains, pivot), mean
 
 
 class _Survey:
@@ -60,17 +60,17 @@ class _Survey:
 
     def __init__(self, sums: Sums, surveyor: Surveyor, known: Stripes | None, progress: Progress) -> None:
         self._progress = progress
-        self._surveyor, self._basis = surveyor, surveyor.spectrum.basis.astype(float)
+        self._surveyor, self._basis = surveyor, surveyor.subspace.basis.astype(float)
         self.lines = np.flatnonzero(sums["line_pixels"].sum((0, 1)))
         edges = np.flatnonzero(sums["edge_weight"].sum((0, 1)))
-        self._first, self._second = (np.searchsorted(self.lines, end) for end in edge_ends(surveyor.geometry, edges))
+        self._first, self._second = (np.searchsorted(self.lines, end) for end in edge_ends(surveyor.detectors, edges))
         self._sums = {
             name: values[..., self.lines if name.startswith("line") else edges] for name, values in sums.items()
         }
         self._pixels, self._weight = (self._sums[name].astype(float) for name in ("line_pixels", "edge_weight"))
         self._steps = self._sums["edge_steps"] / np.maximum(self._weight, TINY)
         self._disagreement = self._sums["edge_plain_steps"] / np.maximum(self._sums["edge_pixels"], 1) - self._steps
-        self._errors = SceneError(Trend(self.lines[self._first], surveyor.geometry.density), self._weight)
+        self._errors = SceneError(Trend(self.lines[self._first], surveyor.detectors.density), self._weight)
         # Filled values hold no stripe, so they thin the mean. The part within the subspace is never used.
         thinning = np.clip(self._sums["line_known"] / self._pixels.sum(0), 0.5, 1)
         self._means = self._sums.pop("line_values") / np.maximum(self._pixels, 1).astype(np.float32)
@@ -78,11 +78,11 @@ class _Survey:
             means[:] = (means - matmul(self._basis, matmul(self._basis.T, means))) / thinning
         self._known_gain = 0.0
         if known is not None:
-            spectrum = surveyor.spectrum
+            subspace = surveyor.subspace
             for order, table in enumerate(known.series):
-                self._take(-table[:, self.lines] / spectrum.noise[:, None], order)
+                self._take(-table[:, self.lines] / subspace.noise[:, None], order)
             if known.gain is not None:
-                self._known_gain = known.gain[:, self.lines] * spectrum.spread[:, None]
+                self._known_gain = known.gain[:, self.lines] * subspace.spread[:, None]
 
     def _shape(self, order: int) -> np.ndarray:
         return cosine(len(self._means), order)
@@ -154,7 +154,7 @@ class _Survey:
             self._errors.steady(self._steps, self._fine_error) + self._repetition(),
         )
         found = []
-        if self._surveyor.spectrum.is_crowded and (self._second - self._first == 1).all():
+        if self._surveyor.subspace.needs_neighbours and (self._second - self._first == 1).all():
             for shape in (periodic, bars):
                 table = shape(measured, self.lines)
                 if table is not None:
@@ -191,7 +191,7 @@ class _Survey:
         levers = np.median(lever, 1)
         disagreement = matmul(self._basis.T, pull[0] / lever[0] - pull[1] / lever[1])
         errors = self._errors.of(disagreement, np.where(weight[:, 0].min(0) > TINY, levers.prod(0) / levers.sum(0), 0))
-        if not self._surveyor.spectrum.is_crowded:
+        if not self._surveyor.subspace.needs_neighbours:
             # Gain looks like repetition until it is off. With few bands it would then never be found.
             errors += self._repetition()
         measured = self._measured(
@@ -206,7 +206,7 @@ class _Survey:
         strength = fit_strength(measured)
         gain = None
         if strength is not None and _matters(strength):
-            spread = self._surveyor.spectrum.spread[:, None]
+            spread = self._surveyor.subspace.spread[:, None]
             # A band with no signal has no gain to speak of.
             limit = LARGEST_GAIN_ERROR * spread * (spread > 3)
             gain = np.clip(most_probable(measured, strength), -limit, limit)

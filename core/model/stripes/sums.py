@@ -13,11 +13,12 @@ import numpy as np
 from ...blocks import Window
 from ...numerics.blas import gram, matmul, mix
 from ...numerics.filters import NEIGHBOURS, as_slice, box_mean
-from ...solvers.subspace.model import Model
-from ..image.subspace import Spectrum
+from ...numerics.groups import Groups, Stretches
+from ..image.subspace import Subspace
 from ..sample import Patch
 from ..sparse.impulses import Separated
-from .detector_map import Geometry, Groups, Stretches
+from .detector_map import StraightLines
+from .tensor import Stripes
 
 # An edge joins a line to the next pixel's. At an angle that line is one of two, so edges are numbered 2 * line + which.
 EDGES_A_LINE = 2
@@ -35,19 +36,19 @@ class PatchSums:
     sums: Sums
 
 
-def edge_ends(geometry: Geometry, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def edge_ends(detectors: StraightLines, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     first, which = np.divmod(edges, EDGES_A_LINE)
-    return first, first + _shortest_edge(geometry) + which
+    return first, first + _shortest_edge(detectors) + which
 
 
-def _shortest_edge(geometry: Geometry) -> int:
-    return max(int(abs(geometry.normal[geometry.step_axis]) * geometry.density), 1)
+def _shortest_edge(detectors: StraightLines) -> int:
+    return max(int(abs(detectors.normal[detectors.step_axis]) * detectors.density), 1)
 
 
-def add_up(total: Sums, geometry: Geometry, part: PatchSums) -> None:
+def add_up(total: Sums, detectors: StraightLines, part: PatchSums) -> None:
     for name, values in part.sums.items():
         by_line = name.startswith("line")
-        size = geometry.count * (1 if by_line else EDGES_A_LINE)
+        size = detectors.count * (1 if by_line else EDGES_A_LINE)
         if name not in total:
             total[name] = np.zeros((*values.shape[:-1], size), np.float32)
         total[name][..., as_slice(part.lines if by_line else part.edges)] += values
@@ -57,8 +58,8 @@ def add_up(total: Sums, geometry: Geometry, part: PatchSums) -> None:
 class Surveyor:
     """Takes the sums of patches whose known stripes are already off."""
 
-    spectrum: Spectrum
-    geometry: Geometry
+    subspace: Subspace
+    detectors: StraightLines
     segments: int  # each line is summed in this many stretches, which show drift and the scene's share of the error
     gauge: np.ndarray  # turns a step between pixels into components whose squares say how busy the ground is
     calm: float  # below this busyness, a step earns no more weight
@@ -68,13 +69,13 @@ class Surveyor:
     def sums(self, patch: Patch, separated: Separated, valid: np.ndarray, own: Window = _WHOLE) -> PatchSums:
         """Pixels outside `own` only complete the steps at its border."""
         filled = separated.filled if valid.all() else separated.filled * valid
-        labels = self.geometry.index(patch.rows, patch.columns)
-        segment = np.minimum(self.geometry.position(patch.rows, patch.columns) * self.segments, self.segments - 1)
+        labels = self.detectors.index(patch.rows, patch.columns)
+        segment = np.minimum(self.detectors.position(patch.rows, patch.columns) * self.segments, self.segments - 1)
         segment = segment.astype(np.intp)
-        coefficients = self.spectrum.project(filled)
+        coefficients = self.subspace.project(filled)
         lines, crop = Groups(labels[own]), (slice(None), *own)
         known = valid[None] if separated.unknown is None else ~separated.unknown
-        steps = _Steps(self.geometry, labels, valid, segment)
+        steps = _Steps(self.detectors, labels, valid, segment)
         differences = steps.of(coefficients)
         differences *= steps.valid
         weights = self._weights(steps, differences)
@@ -90,10 +91,10 @@ class Surveyor:
             "edge_plain_steps": by_edge.sums(differences),
         }
         if self.pivot is not None:
-            level = self.spectrum.expand(coefficients)
+            level = self.subspace.expand(coefficients)
             outside = filled - level
             level -= self.pivot.astype(np.float32)[:, None, None]
-            level *= (1 / self.spectrum.spread).astype(np.float32)[:, None, None] * valid
+            level *= (1 / self.subspace.spread).astype(np.float32)[:, None, None] * valid
             sums.update(_gain_by_line(lines, level[crop], outside[crop]))
             sums.update(_gain_by_edge(steps, steps.segment * 2 // self.segments, level, filled, weights))
         return PatchSums(lines.ids, steps.edges.ids, sums)
@@ -136,11 +137,11 @@ def _gain_by_edge(steps: _Steps, half: np.ndarray, level: np.ndarray, filled: np
 class _Steps:
     """Pairs of neighbouring pixels on different lines, the lower line first."""
 
-    def __init__(self, geometry: Geometry, labels: np.ndarray, valid: np.ndarray, segment: np.ndarray) -> None:
-        axis = geometry.step_axis
+    def __init__(self, detectors: StraightLines, labels: np.ndarray, valid: np.ndarray, segment: np.ndarray) -> None:
+        axis = detectors.step_axis
         later, earlier = NEIGHBOURS[axis]
-        self.first, self.second = (earlier, later) if geometry.normal[axis] > 0 else (later, earlier)
-        which = labels[self.second] - labels[self.first] - _shortest_edge(geometry)
+        self.first, self.second = (earlier, later) if detectors.normal[axis] > 0 else (later, earlier)
+        which = labels[self.second] - labels[self.first] - _shortest_edge(detectors)
         self.valid = valid[self.first] & valid[self.second] & (which >= 0) & (which < EDGES_A_LINE)
         self.edges = Groups(labels[self.first] * EDGES_A_LINE + np.clip(which, 0, EDGES_A_LINE - 1))
         self.segment = segment if segment.shape[axis] == 1 else segment[self.first]
@@ -150,8 +151,9 @@ class _Steps:
 
 
 def surveyor_for(
-    model: Model,
-    geometry: Geometry,
+    subspace: Subspace,
+    known: Stripes | None,
+    detectors: StraightLines,
     patch: Patch,
     filled: np.ndarray,
     valid: np.ndarray,
@@ -159,9 +161,8 @@ def surveyor_for(
     with_gain: bool,
 ) -> Surveyor:
     """A surveyor that knows, from the sample, what calm ground looks like in this scene."""
-    spectrum = model.spectrum
-    steps = _Steps(geometry, geometry.index(patch.rows, patch.columns), valid, np.zeros((1, 1), np.intp))
-    centred, freedom = steps.edges.centred(steps.of(spectrum.project(filled)), steps.valid)
+    steps = _Steps(detectors, detectors.index(patch.rows, patch.columns), valid, np.zeros((1, 1), np.intp))
+    centred, freedom = steps.edges.centred(steps.of(subspace.project(filled)), steps.valid)
     values, vectors = np.linalg.eigh(gram(centred.reshape(len(centred), -1)) / max(freedom, 1))
     values, vectors = np.maximum(values[-8:], 1e-6), vectors[:, -8:]
     # A component that is mostly noise is equally busy everywhere.
@@ -170,12 +171,12 @@ def surveyor_for(
     busy = box_mean(np.square(mix(gauge, centred)).sum(0), steps.valid)
     calm = max(float(np.quantile(busy[steps.valid], 0.1)) * 0.5, 1e-3) if freedom else 1.0
     pivot = None
-    if model.stripes is not None and model.stripes.gain is not None:
-        pivot = (model.stripes.pivot - spectrum.mean) / spectrum.noise
+    if known is not None and known.gain is not None:
+        pivot = (known.pivot - subspace.mean) / subspace.noise
     elif with_gain:
         # Gain turns about the level of calm ground, where offsets are measured.
         weights = np.zeros(valid.shape, np.float32)
         weights[steps.first] = steps.valid / (busy + calm)
         pivot = matmul(filled.reshape(len(filled), -1), weights.reshape(-1, 1))[:, 0] / max(weights.sum(), 1e-20)
     terms = terms and min(terms, _MOST_TERMS)
-    return Surveyor(spectrum, geometry, max(_SEGMENTS, 2 * (terms or 0)), gauge, calm, terms, pivot)
+    return Surveyor(subspace, detectors, max(_SEGMENTS, 2 * (terms or 0)), gauge, calm, terms, pivot)

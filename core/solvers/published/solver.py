@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...band_limits import fitting_windows
-from ...blocks import Window
+from ...blocks import Window, fitting_windows
 from ...cube import Cube
 from ...numerics import blas
 from ...numerics.slabs import Slabs

@@ -8,13 +8,15 @@ import numpy as np
 
 from ...cube import Cube
 from ...errors import InputError
-from ...model.image.subspace import Spectrum
+from ...model.image.subspace import Subspace
 from ...model.sample import Patch, Sample, draw_sample
-from ...model.sparse.stuck_values import StuckValues, dead_lines, find_stuck_values
-from ...model.stripes.detector_map import Geometry
+from ...model.sparse.dead_lines import dead_lines
+from ...model.sparse.masks import Masks, find_masks
+from ...model.sparse.stuck_values import StuckValues, find_stuck_values
+from ...model.stripes.detector_map import StraightLines
 from ...progress import Progress
 from ...settings import Settings
-from .model import Masks, Model, find_masks
+from .model import Model
 from .scene import Scene
 
 # Fewer values than this cannot tell a band's noise from its signal.
@@ -61,11 +63,11 @@ def _vary(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     return enough & (np.fmin.reduce(flat, 1) < np.fmax.reduce(flat, 1))
 
 
-def _faults(patch: Patch, scene: Scene) -> tuple[StuckValues, tuple[Geometry, ...]]:
+def _faults(patch: Patch, scene: Scene) -> tuple[StuckValues, tuple[StraightLines, ...]]:
     if not scene.settings.remove_sparse:
         stuck = find_stuck_values(patch.values)
         return replace(stuck, impulses=np.full_like(stuck.impulses, np.nan)), ()
-    axes = tuple(Geometry(scene.rows, scene.columns, degrees) for degrees in (0.0, 90.0))
+    axes = tuple(StraightLines(scene.rows, scene.columns, degrees) for degrees in (0.0, 90.0))
     values = patch.values
     for axis in axes:
         dead = dead_lines(patch, axis)
@@ -74,7 +76,7 @@ def _faults(patch: Patch, scene: Scene) -> tuple[StuckValues, tuple[Geometry, ..
     return find_stuck_values(values), axes
 
 
-def _scaling(values: np.ndarray, known: np.ndarray) -> Spectrum:
+def _scaling(values: np.ndarray, known: np.ndarray) -> Subspace:
     bands = [band[mask].astype(float) for band, mask in zip(values, known)]
     mean, spread = np.array([(band.mean(), band.std()) for band in bands]).T
-    return Spectrum(mean, spread, _LOWEST_NOISE * spread, np.zeros((len(values), 0), np.float32), np.zeros(0))
+    return Subspace(mean, spread, _LOWEST_NOISE * spread, np.zeros((len(values), 0), np.float32), np.zeros(0))

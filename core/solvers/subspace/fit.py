@@ -6,21 +6,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model.image.subspace import FEW_BANDS, fit_spectrum
+from ...model.image.subspace import FEW_BANDS, fit_subspace
+from ...model.sparse.dead_lines import dead_lines
 from ...model.sparse.impulse_rate import fit_impulses
-from ...model.sparse.impulses import Search, Separated
+from ...model.sparse.impulses import ImpulseSearch, Separated
+from ...model.sparse.masks import Masks
 from ...model.sparse.prediction import fit_prior
-from ...model.sparse.stuck_values import dead_lines
-from ...model.stripes.detector_map import Geometry, Groups
+from ...model.stripes.detector_map import StraightLines
 from ...model.stripes.fit import fit_stripes
 from ...model.stripes.sums import Sums, add_up, surveyor_for
 from ...model.stripes.tensor import Stripes
 from ...numerics.filters import spread_into
+from ...numerics.groups import Groups
 from ...progress import Progress
 from ...settings import USUAL_LAMBDA2
 from .first_look import Start
-from .line_search import Bearings
-from .model import Masks, Model
+from .line_search import LineSearch
+from .model import Model
 
 _USUAL_ROUNDS = 8
 _SWAMPED = 0.6
@@ -31,7 +33,7 @@ _STRETCH = 10  # pixels of a line over which drift and gain change little
 @dataclass(frozen=True)
 class Fitted:
     model: Model
-    geometry: Geometry | None  # the likeliest lines, even where they hold no stripes
+    detectors: StraightLines | None  # the likeliest lines, even where they hold no stripes
     masks: Masks  # of the sample
     separated: Separated  # the sample
     convergence: tuple[float, ...]
@@ -45,16 +47,16 @@ class _Fitter:
     def __init__(self, start: Start) -> None:
         self._start, self._scene, self._settings = start, start.scene, start.scene.settings
         self._patch, self._model, self._masks = start.sample.patch, start.model, start.masks
-        self._geometry: Geometry | None = None
+        self._detectors: StraightLines | None = None
 
     def run(self, progress: Progress) -> Fitted:
         candidates, spares = self._directions()
-        self._geometry = next(iter(candidates + spares), None)
+        self._detectors = next(iter(candidates + spares), None)
         self._look_for_oblique_dead_lines()
         progress.advance(0.2)
         # Missing values take their neighbours' until there is a basis to predict them with.
         whitened, missing = self._model.destriped(self._patch, self._masks), self._masks.missing
-        self._refit_spectrum(Separated(whitened if missing is None else spread_into(whitened, ~missing, 3), missing))
+        self._refit_subspace(Separated(whitened if missing is None else spread_into(whitened, ~missing, 3), missing))
         progress.advance(0.3)
         separated = self._choose_among(candidates, spares)
 
@@ -69,64 +71,66 @@ class _Fitter:
                 break
             if index and not self._settings.max_iterations and self._is_within_noise(image - last):
                 break
-        return Fitted(self._model, self._geometry, self._masks, separated, tuple(changes))
+        return Fitted(self._model, self._detectors, self._masks, separated, tuple(changes))
 
-    def _directions(self) -> tuple[list[Geometry], list[Geometry]]:
+    def _directions(self) -> tuple[list[StraightLines], list[StraightLines]]:
         """The lines that look striped, and the image axes to try if those are not."""
         if not self._settings.remove_stripes:
             return [], []
-        bearings = Bearings(self._scene, self._start.sample, self._model, self._masks)
+        search = LineSearch(self._scene, self._start.sample, self._model, self._masks)
         if self._settings.stripe_direction is not None:
-            return bearings.given(self._settings.stripe_direction), []
-        candidates = bearings.likely()
-        return candidates, [axis for axis in bearings.axes() if axis not in candidates]
+            return search.given(self._settings.stripe_direction), []
+        candidates = search.likely()
+        return candidates, [axis for axis in search.axes() if axis not in candidates]
 
     def _look_for_oblique_dead_lines(self) -> None:
-        geometry, known = self._geometry, self._model.dead_along
-        if geometry and known and geometry not in known and dead_lines(self._patch, geometry) is not None:
-            self._model = replace(self._model, dead_along=(*known, geometry))
+        detectors, known = self._detectors, self._model.dead_along
+        if detectors and known and detectors not in known and dead_lines(self._patch, detectors) is not None:
+            self._model = replace(self._model, dead_along=(*known, detectors))
             self._masks = self._model.masks(self._patch)
 
-    def _choose_among(self, candidates: list[Geometry], spares: list[Geometry]) -> Separated:
+    def _choose_among(self, candidates: list[StraightLines], spares: list[StraightLines]) -> Separated:
         """Straight things in the scene can outshine its stripes, so each direction is put to the real test."""
         separated = self._model.separated(self._patch, self._masks)
         if len(candidates) == 1 and not candidates[0].is_oblique:
             return separated
         for group in (candidates, spares):
             # Split lines are short, and short lines are easier to mistake.
-            whole = [replace(geometry, split=1) for geometry in group]
-            powers = [self._power(self._stripes(geometry, separated, with_gain=False)[0]) for geometry in whole]
+            whole = [replace(detectors, split=1) for detectors in group]
+            powers = [self._power(self._stripes(detectors, separated, with_gain=False)[0]) for detectors in whole]
             if any(powers):
                 best = group[int(np.argmax(powers))]
-                if best == self._geometry:
+                if best == self._detectors:
                     return separated
-                self._geometry = best
-                self._refit_spectrum(separated)
+                self._detectors = best
+                self._refit_subspace(separated)
                 return self._model.separated(self._patch, self._masks)
         # Faint stripes that only whole lines will show are likelier along an axis.
-        self._geometry = next((way for way in candidates + spares if not way.is_oblique), self._geometry)
+        self._detectors = next((way for way in candidates + spares if not way.is_oblique), self._detectors)
         return separated
 
     def _power(self, stripes: Stripes | None) -> float:
         if stripes is None:
             return 0.0
-        spectrum = self._model.spectrum
-        return float(np.log1p(np.square(stripes.strength(spectrum) / spectrum.noise)).sum())
+        subspace = self._model.subspace
+        return float(np.log1p(np.square(stripes.strength(subspace) / subspace.noise)).sum())
 
     def _improve(self, separated: Separated, index: int) -> Separated:
         stripes = None
-        if self._geometry is not None:
+        if self._detectors is not None:
             # Gain is costly to look for, and shows by the second round if it is there.
-            stripes, mean = self._stripes(self._geometry, separated, with_gain=index < 2 or self._model.has_gain)
+            stripes, mean = self._stripes(self._detectors, separated, with_gain=index < 2 or self._model.has_gain)
         self._scene.progress.check()
         if index or stripes is None or separated.unknown is not None:
             # Where there are no stripes, line means are the scene's and belong in the basis.
-            self._refit_spectrum(separated, by_line=stripes is not None)
+            self._refit_subspace(separated, by_line=stripes is not None)
         if stripes is not None:
             self._model = self._model.with_mean(mean)
         model = self._model = replace(self._model, stripes=stripes)
         self._scene.progress.check()
-        search = Search(model.spectrum, model.prior, model.destriped(self._patch, self._masks), self._masks.missing)
+        search = ImpulseSearch(
+            model.subspace, model.prior, model.destriped(self._patch, self._masks), self._masks.missing
+        )
         if self._settings.remove_sparse:
             if model.impulses is not None:
                 search.run(model.impulses)
@@ -137,24 +141,24 @@ class _Fitter:
             self._model = replace(model, impulses=impulses)
         return search.finish()
 
-    def _refit_spectrum(self, separated: Separated, by_line: bool = True) -> None:
-        last, patch, geometry = self._model.spectrum, self._patch, self._geometry if by_line else None
+    def _refit_subspace(self, separated: Separated, by_line: bool = True) -> None:
+        last, patch, detectors = self._model.subspace, self._patch, self._detectors if by_line else None
         bands, filled, unknown = len(last.mean), separated.filled, separated.unknown
-        spectrum = fit_spectrum(last, filled, unknown, None if geometry is None else geometry.lines(patch))
-        if geometry is not None and bands > FEW_BANDS and spectrum.rank > bands // 6:
+        subspace = fit_subspace(last, filled, unknown, None if detectors is None else detectors.lines(patch))
+        if detectors is not None and bands > FEW_BANDS and subspace.rank > bands // 6:
             # Stripes that change along their line pass for components of the scene. Short stretches hide them.
             self._scene.progress.check()
-            stretch = (patch.rows if geometry.step_axis else patch.columns) // _STRETCH
-            labels = geometry.index(patch.rows, patch.columns) * (stretch.max() + 1) + stretch
+            stretch = (patch.rows if detectors.step_axis else patch.columns) // _STRETCH
+            labels = detectors.index(patch.rows, patch.columns) * (stretch.max() + 1) + stretch
             stretches = Groups(np.unique(labels, return_inverse=True)[1].reshape(labels.shape))
-            local = fit_spectrum(last, filled, unknown, stretches, keep_slopes=False)
-            if local.rank < _SWAMPED * spectrum.rank:
-                spectrum = local
+            local = fit_subspace(last, filled, unknown, stretches, keep_slopes=False)
+            if local.rank < _SWAMPED * subspace.rank:
+                subspace = local
         self._scene.progress.check()
         rescaled = separated.filled
-        if spectrum.is_crowded:
-            rescaled = rescaled * (last.noise / spectrum.noise).astype(np.float32)[:, None, None]
-        self._model = replace(self._model, spectrum=spectrum, prior=fit_prior(spectrum, rescaled, self._masks.valid))
+        if subspace.needs_neighbours:
+            rescaled = rescaled * (last.noise / subspace.noise).astype(np.float32)[:, None, None]
+        self._model = replace(self._model, subspace=subspace, prior=fit_prior(subspace, rescaled, self._masks.valid))
 
     def _is_linear(self, separated: Separated) -> bool:
         """With steady offsets and Gaussian noise alone, no part depends on another, so one round is exact."""
@@ -166,25 +170,30 @@ class _Fitter:
 
     def _is_within_noise(self, change: np.ndarray) -> bool:
         """Whether a change is small beside the noise that stays in the coefficient images anyway."""
-        spectrum = self._model.spectrum
-        whitened = change * (self._start.model.spectrum.noise / spectrum.noise)[:, None]
-        return bool(np.square(whitened).sum(0).mean() < _SETTLED * spectrum.rank)
+        subspace = self._model.subspace
+        whitened = change * (self._start.model.subspace.noise / subspace.noise)[:, None]
+        return bool(np.square(whitened).sum(0).mean() < _SETTLED * subspace.rank)
 
     def _image(self, separated: Separated) -> np.ndarray:
         """Some pixels of the low-rank image, on a scale that does not change from round to round."""
-        spectrum, valid = self._model.spectrum, self._masks.valid
+        subspace, valid = self._model.subspace, self._masks.valid
         # Whole diagonals, which a transposed scene shares.
         diagonals = (self._patch.rows + self._patch.columns) % max(np.count_nonzero(valid) // 1000, 1)
         picked = separated.filled[:, valid & (diagonals == diagonals[valid].min())]
-        image = spectrum.expand(spectrum.project(picked)) * (spectrum.noise / self._start.model.spectrum.noise)[:, None]
+        image = subspace.expand(subspace.project(picked)) * (subspace.noise / self._start.model.subspace.noise)[:, None]
         return image - image.mean(1, keepdims=True)
 
-    def _stripes(self, geometry: Geometry, separated: Separated, with_gain: bool) -> tuple[Stripes | None, np.ndarray]:
+    def _stripes(
+        self, detectors: StraightLines, separated: Separated, with_gain: bool
+    ) -> tuple[Stripes | None, np.ndarray]:
         self._scene.progress.check()
         terms, valid = self._settings.stripe_rank_along, self._masks.valid
-        surveyor = surveyor_for(self._model, geometry, self._patch, separated.filled, valid, terms, with_gain)
+        model = self._model
+        surveyor = surveyor_for(
+            model.subspace, model.stripes, detectors, self._patch, separated.filled, valid, terms, with_gain
+        )
         sums: Sums = {}
-        add_up(sums, geometry, surveyor.sums(self._patch, separated, valid))
+        add_up(sums, detectors, surveyor.sums(self._patch, separated, valid))
         self._scene.progress.check()
         stripes, mean = fit_stripes(sums, surveyor, self._model.stripes, self._scene.progress)
-        return self._model.believable(stripes, self._patch, self._masks), mean
+        return self._model.unless_rougher(stripes, self._patch, self._masks), mean

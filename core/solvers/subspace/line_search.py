@@ -8,11 +8,13 @@ import numpy as np
 
 from ...blocks import Window
 from ...model.sample import Sample
+from ...model.sparse.masks import Masks
 from ...model.stripes import direction
 from ...model.stripes.alignment import Evidence, sharpened
-from ...model.stripes.detector_map import Geometry, Groups, wrapped
+from ...model.stripes.detector_map import StraightLines, wrapped
 from ...numerics.blas import matmul
-from .model import Masks, Model
+from ...numerics.groups import Groups
+from .model import Model
 from .scene import Scene
 
 _SHORTEST_LINE = 8
@@ -20,7 +22,7 @@ _LEEWAY = 1.0  # degrees around a rough angle
 _EVIDENCE_PIXELS = 120_000
 
 
-class Bearings:
+class LineSearch:
     """The directions in which the scene may have stripes."""
 
     def __init__(self, scene: Scene, sample: Sample, model: Model, masks: Masks) -> None:
@@ -29,24 +31,24 @@ class Bearings:
         self._mixer = direction.equaliser(detail, np.count_nonzero(masks.valid))
         self._components = direction.equalised(self._mixer, detail)
 
-    def likely(self) -> list[Geometry]:
+    def likely(self) -> list[StraightLines]:
         angles = direction.likely_angles(self._components, self._sample.window_count)
-        return list(dict.fromkeys(self._geometry(angle) for angle in angles if self._is_long_enough(angle)))
+        return list(dict.fromkeys(self._detectors(angle) for angle in angles if self._is_long_enough(angle)))
 
-    def axes(self) -> list[Geometry]:
+    def axes(self) -> list[StraightLines]:
         return [self._rough(angle) for angle in (0.0, 90.0) if self._is_long_enough(angle)]
 
-    def given(self, angle: float) -> list[Geometry]:
-        return [self._geometry(angle, is_given=True)] if self._is_long_enough(angle) else []
+    def given(self, angle: float) -> list[StraightLines]:
+        return [self._detectors(angle, is_given=True)] if self._is_long_enough(angle) else []
 
     def _is_long_enough(self, angle: float) -> bool:
         count = self._rough(angle).count - 1
         return min(count, self._scene.rows * self._scene.columns / count) >= _SHORTEST_LINE
 
-    def _rough(self, angle: float) -> Geometry:
-        return Geometry(self._scene.rows, self._scene.columns, wrapped(angle))
+    def _rough(self, angle: float) -> StraightLines:
+        return StraightLines(self._scene.rows, self._scene.columns, wrapped(angle))
 
-    def _geometry(self, angle: float, is_given: bool = False) -> Geometry:
+    def _detectors(self, angle: float, is_given: bool = False) -> StraightLines:
         """The lines at about `angle`."""
         rough = self._rough(angle)
         axis = self._rough(90.0 * round(angle / 90))
@@ -66,12 +68,12 @@ class Bearings:
         drift = math.radians(abs(wrapped(found.degrees - angle))) * math.hypot(rough.rows, rough.columns)
         return sharpened(evidence, rough, 0, self._scene.progress) if is_given and drift < 0.1 else found
 
-    def _window_lines(self, geometry: Geometry) -> Groups:
+    def _window_lines(self, detectors: StraightLines) -> Groups:
         patch = self._sample.patch
         window = np.arange(len(self._valid))[:, None] * self._sample.window_count // len(self._valid)
-        return Groups(geometry.index(patch.rows, patch.columns) * self._sample.window_count + window)
+        return Groups(detectors.index(patch.rows, patch.columns) * self._sample.window_count + window)
 
-    def _holds(self, axis: Geometry) -> bool:
+    def _holds(self, axis: StraightLines) -> bool:
         """Whether windows far apart on the same lines agree, which they do not at the slightest tilt."""
         within, across = self._window_lines(axis), axis.lines(self._sample.patch)
 

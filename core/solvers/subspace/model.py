@@ -6,54 +6,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model.image.subspace import Spectrum
+from ...model.image.subspace import Subspace
 from ...model.sample import Patch
-from ...model.sparse.impulses import Impulses, Search, Separated
-from ...model.sparse.stuck_values import StuckValues, dead_lines
-from ...model.stripes.border_pixels import stray_stripes
-from ...model.stripes.detector_map import Geometry
+from ...model.sparse.impulses import Impulses, ImpulseSearch, Separated
+from ...model.sparse.masks import Masks, find_masks
+from ...model.sparse.stuck_values import StuckValues
+from ...model.stripes.border_pixels import reassign_border_pixels
+from ...model.stripes.detector_map import StraightLines
 from ...model.stripes.tensor import Stripes
-from ...numerics.filters import any_known
-
-
-@dataclass(frozen=True)
-class Masks:
-    """Values that say nothing about the scene. Each is None where there are none."""
-
-    gaps: np.ndarray | None  # no data
-    saturated: np.ndarray | None
-    missing: np.ndarray | None  # those two, and dead lines and stuck values
-    valid: np.ndarray  # height x width: pixels with a value that is not missing
-
-    @property
-    def inside(self) -> np.ndarray:
-        """Height x width: pixels with data, sound or not."""
-        return np.ones_like(self.valid) if self.gaps is None else any_known(self.gaps)
-
-    def faults(self, unknown: np.ndarray | None) -> np.ndarray | None:
-        """The unknown values that are sparse noise."""
-        for excuse in (self.gaps, self.saturated):
-            if unknown is not None and excuse is not None:
-                unknown = unknown & ~excuse
-        return unknown
-
-
-def find_masks(patch: Patch, stuck: StuckValues, dead_along: tuple[Geometry, ...]) -> Masks:
-    # A NaN poisons the minimum, which costs less than a mask.
-    gaps = np.isnan(patch.values) if np.isnan(patch.values.min()) else None
-    saturated, missing = stuck.saturated(patch.values), None
-    for mask in (gaps, saturated, stuck.struck(patch.values), *(dead_lines(patch, way) for way in dead_along)):
-        if mask is not None and mask.any():
-            missing = mask if missing is None else missing | mask
-    valid = np.ones(patch.values.shape[1:], bool) if missing is None else any_known(missing)
-    return Masks(gaps, saturated, missing, valid)
 
 
 @dataclass(frozen=True)
 class Model:
     stuck: StuckValues
-    dead_along: tuple[Geometry, ...]
-    spectrum: Spectrum
+    dead_along: tuple[StraightLines, ...]
+    subspace: Subspace
     prior: np.ndarray  # see `fit_prior`
     impulses: Impulses | None = None
     stripes: Stripes | None = None
@@ -67,7 +34,7 @@ class Model:
         return self.stripes is not None and len(self.stripes.series) > 1
 
     def with_mean(self, mean: np.ndarray) -> Model:
-        return replace(self, spectrum=replace(self.spectrum, mean=mean))
+        return replace(self, subspace=replace(self.subspace, mean=mean))
 
     def masks(self, patch: Patch) -> Masks:
         return find_masks(patch, self.stuck, self.dead_along)
@@ -75,8 +42,8 @@ class Model:
     def destriped(self, patch: Patch, masks: Masks) -> np.ndarray:
         """The whitened values less the stripes, and 0 where missing."""
         whitened = self._less_mapped_stripes(patch, masks)
-        if self.stripes is not None and self.stripes.geometry.is_oblique:
-            pixels, further = self._strays(self.stripes, whitened, patch, masks)
+        if self.stripes is not None and self.stripes.detectors.is_oblique:
+            pixels, further = self._border_pixels(self.stripes, whitened, patch, masks)
             whitened.reshape(len(whitened), -1)[:, pixels] -= further
         return whitened
 
@@ -85,34 +52,34 @@ class Model:
         if self.stripes is None:
             return np.zeros_like(patch.values)
         layer = self.stripes.layer(patch)
-        if self.stripes.geometry.is_oblique:
-            pixels, further = self._strays(self.stripes, self._less_mapped_stripes(patch, masks), patch, masks)
-            layer.reshape(len(layer), -1)[:, pixels] += further * self.spectrum.noise[:, None]
+        if self.stripes.detectors.is_oblique:
+            pixels, further = self._border_pixels(self.stripes, self._less_mapped_stripes(patch, masks), patch, masks)
+            layer.reshape(len(layer), -1)[:, pixels] += further * self.subspace.noise[:, None]
         if masks.saturated is not None:
             np.copyto(layer, 0, where=masks.saturated)
         return layer
 
     def _less_mapped_stripes(self, patch: Patch, masks: Masks) -> np.ndarray:
-        whitened = self.spectrum.whiten(patch.values)
+        whitened = self.subspace.whiten(patch.values)
         if self.stripes is not None:
-            self.stripes.take_from(whitened, patch, self.spectrum)
+            self.stripes.take_from(whitened, patch, self.subspace)
         if masks.missing is not None:
             np.copyto(whitened, 0, where=masks.missing)
         return whitened
 
-    def _strays(
+    def _border_pixels(
         self, stripes: Stripes, whitened: np.ndarray, patch: Patch, masks: Masks
     ) -> tuple[np.ndarray, np.ndarray]:
-        labels = stripes.geometry.index(patch.rows, patch.columns)
+        labels = stripes.detectors.index(patch.rows, patch.columns)
         first = max(labels.min() - 1, 0)
-        table = (stripes.series[0][:, first : labels.max() + 2] / self.spectrum.noise[:, None]).astype(np.float32)
-        return stray_stripes(self.spectrum, self.prior, table, labels - first, whitened, masks.missing)
+        table = (stripes.series[0][:, first : labels.max() + 2] / self.subspace.noise[:, None]).astype(np.float32)
+        return reassign_border_pixels(self.subspace, self.prior, table, labels - first, whitened, masks.missing)
 
-    def believable(self, stripes: Stripes | None, patch: Patch, masks: Masks) -> Stripes | None:
+    def unless_rougher(self, stripes: Stripes | None, patch: Patch, masks: Masks) -> Stripes | None:
         """The stripes, unless taking them off raises the gradient term. With few bands that is the last word."""
-        if stripes is None or not self.spectrum.is_crowded:
+        if stripes is None or not self.subspace.needs_neighbours:
             return stripes
-        axis = stripes.geometry.step_axis + 1
+        axis = stripes.detectors.step_axis + 1
 
         def roughness(trial: Stripes | None) -> float:
             whitened = replace(self, stripes=trial).destriped(patch, masks)
@@ -126,7 +93,7 @@ class Model:
         whitened = self.destriped(patch, masks)
         if masks.missing is None and self.impulses is None:
             return Separated(whitened, None)
-        search = Search(self.spectrum, self.prior, whitened, masks.missing)
+        search = ImpulseSearch(self.subspace, self.prior, whitened, masks.missing)
         if self.impulses is not None:
             search.run(self.impulses)
         return search.finish()

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import SolverError
-from ...model.image.subspace import Spectrum
+from ...model.image.subspace import Subspace
 from ...model.stripes.tensor import LARGEST_GAIN_ERROR, Stripes
 from ...numerics.tucker import decompose
 from ...progress import Progress
@@ -23,9 +23,9 @@ def stripe_ranks(stripes: Stripes | None, settings: Settings) -> tuple[int, int,
         return 0, 0, 0
     tables = _tables(stripes)
     bands, lines = np.count_nonzero(tables.any((0, 2))), np.count_nonzero(tables.any((0, 1)))
-    geometry = stripes.geometry
-    detectors = min(-(-lines // geometry.split), geometry.rows + geometry.columns)
-    across = min(detectors, len(tables) * bands, settings.stripe_rank_across or lines)
+    detectors = stripes.detectors
+    count = min(-(-lines // detectors.split), detectors.rows + detectors.columns)
+    across = min(count, len(tables) * bands, settings.stripe_rank_across or lines)
     spectral = min(bands, len(tables) * lines, settings.stripe_rank_spectral or bands)
     return len(stripes.series), int(across), int(spectral)
 
@@ -34,15 +34,15 @@ def _tables(stripes: Stripes) -> np.ndarray:
     return stripes.series if stripes.gain is None else np.concatenate([stripes.series, stripes.gain[None]])
 
 
-def with_stripe_ranks(stripes: Stripes, spectrum: Spectrum, settings: Settings, progress: Progress) -> Stripes:
+def with_stripe_ranks(stripes: Stripes, subspace: Subspace, settings: Settings, progress: Progress) -> Stripes:
     _, across, spectral = stripe_ranks(stripes, settings)
     _, most_across, most_spectral = stripe_ranks(stripes, Settings())
     if (across, spectral) == (most_across, most_spectral):
         return stripes
     tables, terms = _tables(stripes), len(stripes.series)
     # Every table in noise levels, so that bands and gain count by the harm they do.
-    scale = np.repeat(1 / spectrum.noise[None, :, None], len(tables), 0)
-    scale[terms:] = spectrum.spread[:, None]
+    scale = np.repeat(1 / subspace.noise[None, :, None], len(tables), 0)
+    scale[terms:] = subspace.spread[:, None]
     ranks = (len(tables), spectral, across if across < most_across else tables.shape[2])
     tables = decompose(tables * scale, ranks, sweeps=_SWEEPS, progress=progress).expand() / scale
     gain = None if stripes.gain is None else np.clip(tables[terms], -LARGEST_GAIN_ERROR, LARGEST_GAIN_ERROR)
@@ -74,4 +74,4 @@ def with_spatial_ranks(restorer: Restorer, progress: Progress) -> Restorer:
         low_rank = fit.expand(progress)
         np.copyto(images, low_rank, where=~inside)
     # Giving back what is coherent would undo the ranks.
-    return replace(restorer, coefficients=low_rank, rarity=None)
+    return replace(restorer, coefficients=low_rank, rare_signals=None)

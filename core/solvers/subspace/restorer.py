@@ -9,17 +9,18 @@ import numpy as np
 from ...blocks import Window, with_margin
 from ...errors import Diverged
 from ...model.image.hyper_laplacian import REACH, Smoother
-from ...model.image.rare_signals import Rarity
-from ...model.image.subspace import Spectrum
+from ...model.image.rare_signals import RareSignals
+from ...model.image.subspace import Subspace
 from ...model.sample import read_patch
 from ...model.sparse.impulses import Separated
+from ...model.sparse.masks import Masks
 from ...numerics.blas import add_product, mix
 from ...results import Block, Part
-from .model import Masks, Model
+from .model import Model
 from .scene import Scene
 
 
-def coefficients_of(image: Spectrum, separated: Separated) -> tuple[np.ndarray, np.ndarray | None]:
+def coefficients_of(image: Subspace, separated: Separated) -> tuple[np.ndarray, np.ndarray | None]:
     """The coefficient images, and the share of each value that was measured and not predicted."""
     if separated.unknown is None:
         return image.project(separated.filled), None
@@ -31,7 +32,7 @@ def coefficients_of(image: Spectrum, separated: Separated) -> tuple[np.ndarray, 
     return image.project(separated.filled), certainty.reshape(-1, height, width)
 
 
-def residual_of(image: Spectrum, separated: Separated, coefficients: np.ndarray) -> np.ndarray:
+def residual_of(image: Subspace, separated: Separated, coefficients: np.ndarray) -> np.ndarray:
     """What the image leaves of the measured values. It takes over the memory of `separated`."""
     residual = separated.filled
     add_product(residual.reshape(len(residual), -1), image.basis, coefficients.reshape(image.rank, -1), -1)
@@ -51,9 +52,9 @@ class Counted:
 class Restorer:
     scene: Scene
     model: Model
-    image: Spectrum  # the model's spectrum at the rank that the settings ask for
+    image: Subspace  # the model's spectrum at the rank that the settings ask for
     smoother: Smoother
-    rarity: Rarity | None
+    rare_signals: RareSignals | None
     # The coefficient images of the whole scene, where spatial ranks made them a global matter.
     coefficients: np.ndarray | None = None
 
@@ -113,8 +114,8 @@ class Restorer:
         # One product gives the input's units: the mean is one more component, of constant 1.
         to_units = np.column_stack([image.basis * image.noise[:, None], image.mean])
         restored = mix(to_units, np.concatenate([coefficients, np.ones((1, *values.shape[1:]), values.dtype)]))
-        if self.rarity is not None:
-            self.rarity.give_back(restored, residual_of(image, separated, coefficients), image.noise)
+        if self.rare_signals is not None:
+            self.rare_signals.give_back(restored, residual_of(image, separated, coefficients), image.noise)
         if masks.saturated is not None:
             np.copyto(restored, values, where=masks.saturated)
         if masks.gaps is not None:

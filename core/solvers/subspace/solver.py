@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...band_limits import fitting_windows
+from ...blocks import fitting_windows
 from ...cube import Cube
 from ...errors import Diverged
 from ...model.image.hyper_laplacian import fit_smoother
-from ...model.image.rare_signals import fit_rarity
+from ...model.image.rare_signals import fit_rare_signals
 from ...numerics import blas
 from ...progress import Progress
 from ...results import Block, Choices, Emit, Findings, Part
@@ -76,21 +76,21 @@ def _fit(start: Start, progress: Progress, sampled: float, restoring: bool) -> _
     done = sampled + (1 - sampled) * surveying / (surveying + 1) if restoring else 1
     model = survey(start, fitted, progress.part(sampled, done, "Measuring stripes"))
     if model.stripes is not None:
-        model = replace(model, stripes=with_stripe_ranks(model.stripes, model.spectrum, settings, progress))
+        model = replace(model, stripes=with_stripe_ranks(model.stripes, model.subspace, settings, progress))
 
-    image = model.spectrum.at_rank(settings.rank_spectral)
+    image = model.subspace.at_rank(settings.rank_spectral)
     coefficients, certainty = coefficients_of(image, fitted.separated)
     smoother = fit_smoother(image, coefficients, certainty, masks.valid, settings, progress)
     restorer = Restorer(scene, model, image, smoother, None)
     # Below the rank that the data asks for, giving back would undo the user's choice.
-    if image.rank >= model.spectrum.rank:
+    if image.rank >= model.subspace.rank:
         residual = residual_of(image, fitted.separated, coefficients)
-        restorer = replace(restorer, rarity=fit_rarity(residual, masks.valid))
+        restorer = replace(restorer, rare_signals=fit_rare_signals(residual, masks.valid))
 
     noise, strength = np.zeros((2, scene.cube.shape[0]))
-    noise[scene.bands] = model.spectrum.noise
+    noise[scene.bands] = model.subspace.noise
     if model.stripes is not None:
-        strength[scene.bands] = model.stripes.strength(model.spectrum)
+        strength[scene.bands] = model.stripes.strength(model.subspace)
     faults = masks.faults(fitted.separated.unknown)
     values = start.sample.patch.values.size - (0 if masks.gaps is None else np.count_nonzero(masks.gaps))
     choices = Choices(
@@ -98,10 +98,10 @@ def _fit(start: Start, progress: Progress, sampled: float, restoring: bool) -> _
         image.rank,
         *stripe_ranks(model.stripes, settings),
         *smoother.exponents,
-        stripe_direction=model.stripes.geometry.degrees if model.stripes else settings.stripe_direction or 0.0,
+        stripe_direction=model.stripes.detectors.degrees if model.stripes else settings.stripe_direction or 0.0,
         stripes_found=model.stripes is not None,
         sparse_share=0.0 if faults is None else np.count_nonzero(faults) / values,
-        noise_level=float(np.median(model.spectrum.noise)),
+        noise_level=float(np.median(model.subspace.noise)),
     )
     return _Plan(restorer, Findings(choices, noise, strength, fitted.convergence), done)
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from lrtdahl.core.model.noise.level import noise_level, quantile
+from lrtdahl.core.model.noise.level import noise_level
+from lrtdahl.core.numerics.robust import quantile
 
 
 @pytest.mark.parametrize("share", [0, 0.3, 0.5, 1])

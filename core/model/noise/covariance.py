@@ -1,0 +1,75 @@
+"""The noise covariance between bands, from regressing each band on the others and from the finest spatial detail."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import special
+
+from ...numerics.blas import gram, mix
+from ...numerics.groups import Groups
+
+_CELL = 6
+
+
+def _regressions(covariance: np.ndarray, freedom: int) -> tuple[np.ndarray, np.ndarray]:
+    """The matrix that leaves of each band what the others cannot predict, and the predictors each band has.
+
+    With few pixels the bands are dealt into groups, so that no regression can fit the noise.
+    """
+    bands = len(covariance)
+    groups = -(-bands // max(freedom // 4, 1))
+    residual, predictors = np.zeros_like(covariance), np.zeros(bands)
+    scale = np.sqrt(np.diag(covariance))
+    correlation = covariance / np.outer(scale, scale)
+    for first in range(groups):
+        part = np.s_[first::groups, first::groups]
+        precision = np.linalg.inv(correlation[part] + 1e-9 * np.eye(len(correlation[part])))
+        residual[part] = precision / np.diag(precision)[:, None]
+        predictors[first::groups] = len(precision) - 1
+    return residual * scale[:, None] / scale, predictors
+
+
+def unpredictable_variance(covariance: np.ndarray, freedom: int) -> np.ndarray:
+    residual, predictors = _regressions(covariance, freedom)
+    return (residual * covariance).sum(1) / (1 - predictors / max(freedom, 1))
+
+
+def white_floor(
+    centred: np.ndarray, valid: np.ndarray, present: np.ndarray, lacking: np.ndarray, bands: np.ndarray
+) -> np.ndarray:
+    """The noise variance that the scene's fine detail allows.
+
+    Noise is equally strong in fine and in finest detail. Where the power is still falling, the floor lies lower yet.
+    """
+    fine, finest = (_calm_detail(centred, valid, lacking, bands, order) / present[bands] for order in (1, 4))
+    return finest * np.minimum(finest / np.maximum(fine, 1e-30), 1) ** 3
+
+
+def _calm_detail(
+    centred: np.ndarray, valid: np.ndarray, lacking: np.ndarray, bands: np.ndarray, order: int
+) -> np.ndarray:
+    """The variance, in the calmest cells, of the mixed differences of this order that other bands cannot predict."""
+    detail = np.where(valid, centred, np.float32(np.nan))
+    for axis in (1, 2):
+        if detail.shape[axis] > 2 * order:
+            detail = np.moveaxis(np.moveaxis(np.diff(detail, order, axis), axis, 0)[::2], 0, axis)
+            detail /= np.float32(math.sqrt(math.comb(2 * order, order)))
+    usable = ~np.isnan(detail[0])
+    count = np.count_nonzero(usable)
+    if count < 16:
+        return np.zeros(np.count_nonzero(bands))
+    detail = np.where(usable, detail, np.float32(0))
+    covariance = gram(detail.reshape(len(detail), -1)) / count
+    covariance[np.diag_indices(len(detail))] += lacking + 1e-9
+    residual, predictors = _regressions(covariance, count)
+    height, width = usable.shape
+    cells = Groups(np.arange(height)[:, None] // _CELL * width + np.arange(width) // _CELL)
+    counts = cells.sums(usable[None])[0]
+    full = counts >= counts.max() / 2
+    energy = cells.sums(np.square(mix(residual[bands], detail)))[:, full] / counts[full]
+    # Overlapping differences are not independent.
+    freedom = np.median(counts[full]) / (1 + 0.18 * (order - 1))
+    calm = np.quantile(energy, 0.2, 1) * freedom / (2 * special.gammaincinv(freedom / 2, 0.2))
+    return calm / (1 - predictors[bands] / count)

@@ -1,0 +1,87 @@
+"""Sums and other reductions over the pixels that share a label."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+
+class Groups:
+    """Pixels grouped by a label image, which may be one row or one column that broadcasts.
+
+    Runs of equal rows or columns are reduced first. For lines along an axis, that leaves little else to do.
+    """
+
+    def __init__(self, labels: np.ndarray) -> None:
+        self.labels = labels
+        self._runs = [_runs(labels, axis) for axis in (0, 1)]
+        for axis, runs in enumerate(self._runs):
+            labels = labels if runs is None else np.take(labels, runs, axis)
+        present = np.bincount(labels.ravel()) > 0
+        self.ids = np.flatnonzero(present)
+        self._compact = (np.cumsum(present) - 1)[labels]
+
+    @cached_property
+    def _sorted(self) -> tuple[np.ndarray, np.ndarray]:
+        order = np.argsort(self._compact.ravel(), kind="stable")
+        return order, np.searchsorted(self._compact.ravel()[order], np.arange(len(self.ids)))
+
+    def reduce(self, operation: Any, images: np.ndarray, dtype: type | None = None) -> np.ndarray:
+        """Images x groups, from images x height x width."""
+        if not images.size:
+            return np.zeros((len(images), len(self.ids)), dtype or images.dtype)
+        for axis, runs in enumerate(self._runs, 1):
+            if runs is not None:
+                parts = np.split(images, runs[1:], axis)
+                images = np.stack([_reduced(operation, part, axis, dtype) for part in parts], axis)
+        order, starts = self._sorted
+        return operation.reduceat(np.take(images.reshape(len(images), -1), order, 1), starts, 1, dtype)
+
+    def sums(self, images: np.ndarray) -> np.ndarray:
+        return self.reduce(np.add, images, np.float32)
+
+    def spread(self, table: np.ndarray) -> np.ndarray:
+        """Images x groups, laid out so as to broadcast over the pixels."""
+        images = np.take(table, self._compact, 1)
+        for axis, runs in enumerate(self._runs):
+            if runs is not None and len(runs) > 1:
+                images = np.repeat(images, np.diff(runs, append=self.labels.shape[axis]), axis + 1)
+        return images
+
+    def centred(self, images: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, int]:
+        """The valid pixels less their group's mean, and the degrees of freedom left."""
+        counts = self.sums(valid[None])
+        means = self.sums(images * valid) / np.maximum(counts, 1)
+        return (images - self.spread(means)) * valid, int(counts.sum()) - np.count_nonzero(counts)
+
+
+class Stretches:
+    """Groups that a second label image cuts into `count` parts each."""
+
+    def __init__(self, groups: Groups, parts: np.ndarray, count: int) -> None:
+        self._pieces, self._shape = Groups(groups.labels * count + parts), (count, len(groups.ids))
+        ids, self._part = np.divmod(self._pieces.ids, count)
+        self._group = np.searchsorted(groups.ids, ids)
+
+    def sums(self, images: np.ndarray) -> np.ndarray:
+        """Parts x images x groups."""
+        sums = np.zeros((self._shape[0], len(images), self._shape[1]), np.float32)
+        sums[self._part, :, self._group] = self._pieces.sums(images).T
+        return sums
+
+
+def _runs(labels: np.ndarray, axis: int) -> np.ndarray | None:
+    """Where each run of equal rows or columns starts. None where they are too short to save work."""
+    if not labels.size:
+        return None
+    starts = np.flatnonzero(np.r_[True, np.diff(labels, axis=axis).any(1 - axis)])
+    return starts if len(starts) <= max(labels.shape[axis] // 4, 1) else None
+
+
+def _reduced(operation: Any, images: np.ndarray, axis: int, dtype: type | None) -> np.ndarray:
+    if operation is np.add and axis == 2 and images.dtype == np.float32:
+        # Several times faster than `sum` over short rows.
+        return np.einsum("kij->ki", images)
+    return operation.reduce(images, axis, dtype)

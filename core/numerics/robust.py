@@ -1,0 +1,25 @@
+"""Quantiles and robust spread. NaN is no data."""
+
+from __future__ import annotations
+
+import numpy as np
+
+_SIGMAS_PER_MEDIAN_DEVIATION = 1.4826
+
+
+def quantile(values: np.ndarray, share: float, axis: int = -1) -> np.ndarray:
+    """The quantile of the valid values along `axis`, 0 where there are none. Far quicker than NumPy's own."""
+    if not values.shape[axis]:
+        return values.sum(axis)
+    ordered = np.sort(values, axis)
+    position = share * np.maximum(np.count_nonzero(ordered == ordered, axis, keepdims=True) - 1, 0)
+    below, above = (np.take_along_axis(ordered, rounded(position).astype(int), axis) for rounded in (np.floor, np.ceil))
+    return np.nan_to_num(below + (above - below) * (position % 1)).astype(values.dtype).squeeze(axis)
+
+
+def spread(deviations: np.ndarray, at_most: int = 4096) -> np.ndarray:
+    """For each band, the standard deviation of Gaussian values with this median magnitude."""
+    flat: np.ndarray = deviations.reshape(len(deviations), -1)
+    if flat.shape[1] > at_most:
+        flat = flat[:, np.sort(np.random.default_rng(0).choice(flat.shape[1], at_most, replace=False))]
+    return _SIGMAS_PER_MEDIAN_DEVIATION * quantile(np.abs(flat), 0.5)
