@@ -35,15 +35,21 @@ class Progress:
     stage: str = ""
     start: float = 0.0
     end: float = 1.0
+    moves_bar: bool = True
 
     def part(self, start: float, end: float, stage: str | None = None) -> Progress:
         """The stretch from `start` to `end` of this one."""
         return replace(self, start=self._overall(start), end=self._overall(end), stage=stage or self.stage)
 
+    def silent(self) -> Progress:
+        """For work on another thread, which can be cancelled but leaves the bar to its owner."""
+        return replace(self, moves_bar=False)
+
     def advance(self, fraction: float) -> None:
         """Reports the share of this stage that is done. Raises `Cancelled` when asked to stop."""
         self.check()
-        self.feedback.progress(self._overall(fraction), self.stage)
+        if self.moves_bar:
+            self.feedback.progress(self._overall(fraction), self.stage)
 
     def check(self) -> None:
         """Raises `Cancelled` when asked to stop. Safe in worker threads."""

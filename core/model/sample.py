@@ -41,13 +41,23 @@ class Sample:
     window_count: int
     is_whole: bool
 
+    @property
+    def windows(self) -> np.ndarray:
+        """Bands x windows x rows x columns."""
+        values = self.patch.values
+        windows = values.reshape(len(values), self.window_count, -1, values.shape[2])
+        return windows if self.is_whole else windows[:, :, :-1]
+
 
 def draw_sample(cube: Cube, progress: Progress) -> Sample:
     """The same sample whatever the memory setting, so that the block size does not change the model."""
     bands, rows, columns = cube.shape
     wanted = min(max(_SAMPLE_VALUES // bands, _FEWEST_PIXELS), _MOST_PIXELS, 2 * _SAMPLE_VALUES // bands)
     if rows * columns <= 1.5 * wanted:
-        return Sample(read_patch(cube, (slice(0, rows), slice(0, columns))), 1, is_whole=True)
+        whole = read_patch(cube, (slice(0, rows), slice(0, columns)))
+        if np.isnan(whole.values).all():
+            raise InputError("The scene has no valid pixel.")
+        return Sample(whole, 1, is_whole=True)
     side = max(math.isqrt(wanted) // _WINDOWS_A_SIDE, _SHORTEST_SIDE)
     height, width = min(side, rows), min(side, columns)
     patches = _windows_with_data(cube, height, width, wanted, progress)

@@ -10,10 +10,11 @@ from ...cube import Cube
 from ...numerics import blas
 from ...numerics.robust import quantile
 from ...progress import Progress
-from .robust_pca import Cleaned, clean, draw_sample, line_covariances
+from ..sample import Sample, draw_sample
+from .robust_pca import Cleaned, clean, line_covariances, tiles_of
 from .step_histogram import StepFit, fit_steps
 
-__all__ = ["ExponentFits", "StepFit", "fit_cleaned", "fit_exponents", "fit_steps"]
+__all__ = ["ExponentFits", "StepFit", "fit_cleaned", "fit_exponents", "fit_steps", "sample_exponents"]
 
 # Halfway between independent steps (0) and the steps of independent stripes (-0.5).
 _STRIPE_CORRELATION = -0.25
@@ -30,9 +31,14 @@ def fit_exponents(cube: Cube, progress: Progress) -> ExponentFits:
     """The three fits, from a sample of bounded size. Raises `InputError` where no pixel is valid."""
     sample = draw_sample(cube, progress.part(0, 0.3, "Sampling the scene"))
     with blas.limited_threads(1):
-        fits = fit_cleaned(clean(sample, progress.part(0.3, 0.9, "Estimating p")))
+        fits = sample_exponents(sample, cube.bad_bands, progress.part(0.3, 0.9, "Estimating p"))
     progress.advance(1)
     return fits
+
+
+def sample_exponents(sample: Sample, bad_bands: frozenset[int], progress: Progress) -> ExponentFits:
+    """No setting enters, so p is the same whether a solver estimates it or is handed it."""
+    return fit_cleaned(clean(tiles_of(sample, bad_bands), progress))
 
 
 def fit_cleaned(cleaned: Cleaned) -> ExponentFits:

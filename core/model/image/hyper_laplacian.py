@@ -13,9 +13,8 @@ import numpy as np
 from ...numerics.blas import matmul, mix
 from ...numerics.filters import NEIGHBOURS, any_known, box_sum, spread_into
 from ...progress import Progress
-from ...settings import HIGHEST_P, USUAL_LAMBDA1, Settings
+from ...settings import USUAL_LAMBDA1, Settings
 from .mixture_filter import MixtureFilter, fit_mixture_filter
-from .step_histogram import fit_steps
 from .subspace import Subspace
 
 # How far a pixel's influence reaches, so the margin that keeps blocks from showing seams.
@@ -117,6 +116,7 @@ def fit_smoother(
     coefficients: np.ndarray,
     certainty: np.ndarray | None,
     valid: np.ndarray,
+    exponents: tuple[float, float, float],
     settings: Settings,
     progress: Progress,
 ) -> Smoother:
@@ -127,7 +127,6 @@ def fit_smoother(
         (coefficients[later] - coefficients[earlier])[:, valid[later] & valid[earlier]] for later, earlier in NEIGHBOURS
     ]
     power = sum(np.square(step).sum(1) for step in steps) / max(sum(step.shape[1] for step in steps), 1)
-    exponents = _exponents(subspace, steps, coefficients[:, valid], settings)
     amount = settings.lambda1 / USUAL_LAMBDA1
     mixture = None
     if amount and (settings.weight_height or settings.weight_width):
@@ -149,31 +148,6 @@ def fit_smoother(
 def _band_steps(subspace: Subspace) -> np.ndarray:
     """Turns coefficients into steps from band to band, each band being scaled to unit spread."""
     return np.diff(subspace.basis / subspace.spread[:, None], axis=0)
-
-
-def _exponents(
-    subspace: Subspace, steps: list[np.ndarray], pixels: np.ndarray, settings: Settings
-) -> tuple[float, float, float]:
-    def fitted(given: float | None, to_bands: np.ndarray, values: np.ndarray, noise: float) -> float:
-        if given is not None:
-            return given
-        if not len(to_bands):
-            return HIGHEST_P
-        to_bands = to_bands[:: max(len(to_bands) // 12, 1)]
-        in_bands = matmul(to_bands, values[:, :: max(values.shape[1] // 8000, 1) | 1])
-        levels = noise * np.sqrt(np.square(to_bands).sum(1))
-        if subspace.needs_neighbours:
-            # Whole numbers come through so many components unchanged, and would comb the histogram.
-            in_bands += levels[:, None] * np.random.default_rng(0).standard_normal(in_bands.shape)
-            levels = levels * np.sqrt(2)
-        return float(fit_steps(in_bands, levels).p)
-
-    to_bands = subspace.basis / subspace.spread[:, None]
-    return (
-        fitted(settings.p_height, to_bands, steps[0], np.sqrt(2)),
-        fitted(settings.p_width, to_bands, steps[1], np.sqrt(2)),
-        fitted(settings.p_spectral, _band_steps(subspace), pixels, 1),
-    )
 
 
 def _spectral_term(subspace: Subspace, p: float, strength: float) -> np.ndarray:

@@ -7,15 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...cube import Cube
-from ...errors import InputError
 from ...numerics import blas
 from ...numerics.robust import quantile, spread
 from ...progress import Progress
 from ..noise.level import noise_level
+from ..sample import Sample
 
 _TILE = 64
-_SAMPLE_VALUES = 3_000_000
+_MOST_VALUES = 3_000_000  # several times what the histograms behind p take in
 _FEWEST_BANDS = 8  # for the other bands to tell what one band should hold
 _MOST_COMPONENTS = 10
 # Few at first, so that stripes are found in the residual before they can pass for components.
@@ -24,7 +23,7 @@ _OUTLIER = 3.0  # standard deviations
 
 
 @dataclass(frozen=True)
-class Sample:
+class Tiles:
     """Tiles of the bands that vary, as bands x tiles x rows x columns, each band centred and of unit spread."""
 
     tiles: np.ndarray
@@ -43,32 +42,30 @@ class Cleaned:
     outlier_share: float
 
 
-def draw_sample(cube: Cube, progress: Progress) -> Sample:
-    """Reads tiles in an order that visits every row and every column of tiles as early as it can."""
-    bands, rows, columns = cube.shape
+def tiles_of(sample: Sample, bad_bands: frozenset[int]) -> Tiles:
+    """Cuts the sample up, in an order that visits every row and every column of tiles as early as it can."""
+    windows = sample.windows
+    bands, count, rows, columns = windows.shape
     down, across = math.ceil(rows / _TILE), math.ceil(columns / _TILE)
     height, width = math.ceil(rows / down), math.ceil(columns / across)
     random = np.random.default_rng(0)
     tops, lefts = height * random.permutation(down), width * random.permutation(across)
-    usable = np.array([band for band in range(bands) if band not in cube.bad_bands], int)
-    tiles, pixels, wanted = [], 0, _SAMPLE_VALUES / bands
-    for turn in range(down * across):
-        progress.advance(max(min(pixels / wanted, 1), turn / (down * across)))
+    usable = np.array([band for band in range(bands) if band not in bad_bands], int)
+    tiles, pixels = [], 0
+    for turn, window in np.ndindex(down * across, count):
         top, left = tops[turn % down], lefts[(turn + turn // math.lcm(down, across)) % across]
-        tile = cube.read(slice(top, min(top + height, rows)), slice(left, min(left + width, columns)))
+        tile = windows[:, window, top : top + height, left : left + width]
         valid = np.count_nonzero(~np.isnan(tile).all(0))
         if valid:
             padding = (0, 0), (0, height - tile.shape[1]), (0, width - tile.shape[2])
             tiles.append(np.pad(tile[usable], padding, constant_values=np.nan))
             pixels += max(valid, height * width // 3)
-        if pixels >= wanted:
+        if pixels * bands >= _MOST_VALUES:
             break
-    if not tiles:
-        raise InputError("The scene has no valid pixel.")
     return _standardised(np.stack(tiles, 1), usable)
 
 
-def _standardised(tiles: np.ndarray, bands: np.ndarray) -> Sample:
+def _standardised(tiles: np.ndarray, bands: np.ndarray) -> Tiles:
     flat = tiles.reshape(len(tiles), math.prod(tiles.shape[1:])).astype(float)
     thinned = flat[:, :: 1 + 2 * (flat.shape[1] // 8192)]
     low, middle, high = (quantile(thinned, share) for share in (0.02, 0.5, 0.98))
@@ -77,10 +74,10 @@ def _standardised(tiles: np.ndarray, bands: np.ndarray) -> Sample:
     flat = (flat[varies] - middle[varies, None]) / scale[varies, None]
     # The limit keeps a wild value from overflowing a sum of squares.
     flat = np.clip(flat, -100, 100, out=flat).astype(np.float32)
-    return Sample(flat.reshape(len(flat), *tiles.shape[1:]), bands[varies], scale[varies])
+    return Tiles(flat.reshape(len(flat), *tiles.shape[1:]), bands[varies], scale[varies])
 
 
-def clean(sample: Sample, progress: Progress) -> Cleaned:
+def clean(sample: Tiles, progress: Progress) -> Cleaned:
     if not len(sample.bands):
         return Cleaned(sample.tiles, np.empty((0, 0)), np.empty(0), None, 0.0)
     tiles = _without_dead_lines(sample.tiles)

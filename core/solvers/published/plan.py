@@ -10,7 +10,8 @@ import numpy as np
 from ...cube import Cube
 from ...errors import SettingError, SolverError
 from ...model.image.exponent import fit_cleaned
-from ...model.image.robust_pca import Sample, clean, draw_sample, line_covariances
+from ...model.image.robust_pca import Tiles, clean, line_covariances, tiles_of
+from ...model.sample import draw_sample
 from ...progress import Progress
 from ...results import Choices
 from ...settings import Settings
@@ -59,7 +60,7 @@ def given_direction(cube: Cube, settings: Settings) -> float | None:
 def make_plan(cube: Cube, settings: Settings, progress: Progress) -> Plan:
     bands, rows, columns = cube.shape
     direction = given_direction(cube, settings)
-    sample = draw_sample(cube, progress.part(0, 0.2, "Sampling the scene"))
+    sample = tiles_of(draw_sample(cube, progress.part(0, 0.2, "Sampling the scene")), cube.bad_bands)
     cleaned = clean(sample, progress.part(0.2, 0.9, "Estimating the noise and p"))
     fits = fit_cleaned(cleaned)
     progress.check()
@@ -93,7 +94,7 @@ def make_plan(cube: Cube, settings: Settings, progress: Progress) -> Plan:
     return Plan(choices, noise)
 
 
-def _striped_direction(sample: Sample) -> float:
+def _striped_direction(sample: Tiles) -> float:
     """The direction whose lines step together more, with extra weight on steps that the next line takes back."""
 
     def evidence(across: int) -> float:

@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...cube import Cube
-from ...errors import InputError
 from ...model.image.subspace import Subspace
-from ...model.sample import Patch, Sample, draw_sample
+from ...model.sample import Patch, Sample
 from ...model.sparse.dead_lines import dead_lines
 from ...model.sparse.masks import Masks, find_masks
 from ...model.sparse.stuck_values import StuckValues, find_stuck_values
@@ -33,13 +32,10 @@ class Start:
     masks: Masks
 
 
-def first_look(cube: Cube, settings: Settings, progress: Progress) -> Start | None:
+def first_look(cube: Cube, sample: Sample, settings: Settings, progress: Progress) -> Start | None:
     """None where no band can be restored."""
-    sample = draw_sample(cube, progress)
     everything = sample.patch
     known = ~np.isnan(everything.values)
-    if not known.any():
-        raise InputError("The scene has no valid pixel.")
     usable = _vary(everything.values, known)
     usable[list(cube.bad_bands)] = False
     scene = Scene(cube, np.flatnonzero(usable), settings, progress)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,8 +10,10 @@ import numpy as np
 from ...blocks import fitting_windows
 from ...cube import Cube
 from ...errors import Diverged
+from ...model.image.exponent import sample_exponents
 from ...model.image.hyper_laplacian import fit_smoother
 from ...model.image.rare_signals import fit_rare_signals
+from ...model.sample import Sample, draw_sample
 from ...numerics import blas
 from ...progress import Progress
 from ...results import Block, Choices, Emit, Findings, Part
@@ -24,6 +27,8 @@ from .survey import passes_needed, survey
 # The time that the sample and a pass for stripes take, in values restored.
 _SAMPLE_COST = 80e6
 _SURVEY_COST = 0.3
+
+_Exponents = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
@@ -61,14 +66,28 @@ def _plan(cube: Cube, settings: Settings, progress: Progress, restoring: bool) -
     fitting = progress.part(0, sampled, "Estimating noise and stripes")
     fitting.advance(0)
     try:
-        with blas.limited_threads(1):
-            start = first_look(cube, settings, fitting)
-            return None if start is None else _fit(start, progress, sampled, restoring)
+        with blas.limited_threads(1), ThreadPoolExecutor(1, "lrtdahl") as pool:
+            sample = draw_sample(cube, fitting)
+            # The fit keeps one core busy, and p needs nothing from it.
+            exponents = pool.submit(_exponents, sample, cube.bad_bands, settings, fitting.silent())
+            if settings.workers == 1:
+                exponents.result()
+            start = first_look(cube, sample, settings, fitting)
+            del sample
+            return None if start is None else _fit(start, exponents, progress, sampled, restoring)
     except np.linalg.LinAlgError as error:
         raise Diverged from error
 
 
-def _fit(start: Start, progress: Progress, sampled: float, restoring: bool) -> _Plan:
+def _exponents(sample: Sample, bad_bands: frozenset[int], settings: Settings, progress: Progress) -> _Exponents:
+    height, width, spectral = settings.p_height, settings.p_width, settings.p_spectral
+    if height and width and spectral:
+        return height, width, spectral
+    fits = sample_exponents(sample, bad_bands, progress)
+    return height or fits.height.p, width or fits.width.p, spectral or fits.spectral.p
+
+
+def _fit(start: Start, exponents: Future[_Exponents], progress: Progress, sampled: float, restoring: bool) -> _Plan:
     scene, settings = start.scene, start.scene.settings
     fitted = fit_sample(start, scene.progress.part(0.1, 0.85))
     masks = fitted.masks
@@ -80,7 +99,7 @@ def _fit(start: Start, progress: Progress, sampled: float, restoring: bool) -> _
 
     image = model.subspace.at_rank(settings.rank_spectral)
     coefficients, certainty = coefficients_of(image, fitted.separated)
-    smoother = fit_smoother(image, coefficients, certainty, masks.valid, settings, progress)
+    smoother = fit_smoother(image, coefficients, certainty, masks.valid, exponents.result(), settings, progress)
     restorer = Restorer(scene, model, image, smoother, None)
     # Below the rank that the data asks for, giving back would undo the user's choice.
     if image.rank >= model.subspace.rank:

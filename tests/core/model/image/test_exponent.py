@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
+from made_scenes import grain, landscape, offsets
 from scipy import stats
 
+from lrtdahl.core import Settings, denoise, estimate_p
 from lrtdahl.core.cube import ArrayCube
 from lrtdahl.core.errors import InputError
-from lrtdahl.core.model.image import robust_pca as sample
 from lrtdahl.core.model.image.exponent import fit_exponents, fit_steps
 from lrtdahl.core.progress import Progress
 
@@ -94,16 +95,15 @@ def test_units_and_unusable_bands_change_nothing():
     assert found == pytest.approx(spatial_p(values), abs=0.01)
 
 
-def test_the_sample_is_bounded_and_finds_the_only_valid_corner(monkeypatch):
-    monkeypatch.setattr(sample, "_SAMPLE_VALUES", 20_000)
-    values = scene(2, 384)
-    assert sample.draw_sample(ArrayCube(values), Progress()).tiles.size < 30_000
-    for top, left in np.ndindex(6, 4):
-        corner = np.full((1, 384, 256), np.nan)
-        corner[0, 64 * top, 64 * left : 64 * left + 2] = 1, 2
-        assert np.isfinite(sample.draw_sample(ArrayCube(corner), Progress()).tiles).sum() == 2
-
-
 def test_no_valid_pixel_is_refused():
     with pytest.raises(InputError, match="no valid pixel"):
         spatial_p(np.full((2, 9, 9), np.nan))
+
+
+@pytest.mark.parametrize("bands", [1, 5, 30])
+def test_the_default_solver_uses_the_estimate_so_chaining_them_changes_nothing(bands):
+    clean = landscape(bands=bands)
+    noisy = grain(clean, 0.02) + offsets(clean.shape)
+    estimate, alone = estimate_p(noisy), denoise(noisy)
+    assert (alone.choices.p_height, alone.choices.p_width, alone.choices.p_spectral) == estimate
+    np.testing.assert_array_equal(denoise(noisy, Settings(**estimate._asdict())).restored, alone.restored)
