@@ -11,7 +11,7 @@ from .cube import ArrayCube
 from .errors import InputError
 from .model.image.exponent import fit_exponents
 from .progress import Feedback, Progress
-from .results import Block, Choices, Part
+from .results import Block, Choices, Part, StripeFamily
 from .settings import Settings
 from .solvers import dispatch
 
@@ -25,6 +25,7 @@ class Restoration:
     sparse: np.ndarray
     residual: np.ndarray
     choices: Choices
+    families: tuple[StripeFamily, ...] = ()  # of the stripes, the strongest first
 
 
 class Exponents(NamedTuple):
@@ -49,7 +50,7 @@ def denoise(cube: Any, settings: Settings | None = None, feedback: Feedback | No
 
     findings = dispatch.restore(source, settings or Settings(), frozenset(Part), keep, Progress(feedback or Feedback()))
     arrays = {part.value: np.moveaxis(values, 0, 2).reshape(np.shape(cube)) for part, values in parts.items()}
-    return Restoration(**arrays, choices=findings.choices)
+    return Restoration(**arrays, choices=findings.choices, families=findings.families)
 
 
 def estimate_p(cube: Any, feedback: Feedback | None = None) -> Exponents:

@@ -48,6 +48,27 @@ class Choices:
     stripes_found: bool
     sparse_share: float  # of the valid values, 0 to 1
     noise_level: float  # the median over bands of the standard deviation, in the input's units
+    stripe_families: int = 0  # how many were removed; the stripe ranks and the direction are the strongest's
+
+
+@dataclass(frozen=True)
+class StripeFamily:
+    """One set of lines whose stripes were removed."""
+
+    direction: float  # in degrees, as the setting
+    shape: str  # straight, curved or given
+    pitch: float  # a detector's width, in pixels
+    resampling: str  # nearest, bilinear, cubic or lanczos
+    bands: tuple[int, ...]  # that have these stripes, counted from 0
+    strength: float  # their median RMS, in noise levels
+
+    def __str__(self) -> str:
+        resampled = "" if self.resampling == "nearest" else f" after {self.resampling} resampling"
+        bands = f"{len(self.bands)} bands" if len(self.bands) != 1 else "1 band"
+        return (
+            f"{self.shape} lines at {self.direction:.2f} degrees with a pitch of {self.pitch:.2f} pixels{resampled} "
+            f"in {bands} at {self.strength:.2g} times the noise"
+        )
 
 
 @dataclass(frozen=True)
@@ -58,3 +79,4 @@ class Findings:
     noise: np.ndarray  # standard deviation, in the input's units
     stripe_strength: np.ndarray  # RMS, in the input's units
     convergence: tuple[float, ...]  # the squared relative change at each iteration
+    families: tuple[StripeFamily, ...] = ()  # the strongest first

@@ -23,6 +23,12 @@ class Groups:
         self.ids = np.flatnonzero(present)
         self._compact = (np.cumsum(present) - 1)[labels]
 
+    @classmethod
+    def of_pairs(cls, first: np.ndarray, second: np.ndarray) -> Groups:
+        """The pixels that share both labels, numbered without gaps."""
+        labels = first * (second.max() + 1) + second
+        return cls(np.unique(labels, return_inverse=True)[1].reshape(labels.shape))
+
     @cached_property
     def _sorted(self) -> tuple[np.ndarray, np.ndarray]:
         order = np.argsort(self._compact.ravel(), kind="stable")

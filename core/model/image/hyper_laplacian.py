@@ -115,6 +115,7 @@ def fit_smoother(
     subspace: Subspace,
     coefficients: np.ndarray,
     certainty: np.ndarray | None,
+    local_noise: np.ndarray,
     valid: np.ndarray,
     exponents: tuple[float, float, float],
     settings: Settings,
@@ -131,14 +132,14 @@ def fit_smoother(
     mixture = None
     if amount and (settings.weight_height or settings.weight_width):
         surrounded = box_sum((~valid).astype(np.uint8)) == 0
-        mixture = fit_mixture_filter(coefficients / noise[:, None, None], surrounded, subspace.power, progress)
+        mixture = fit_mixture_filter(coefficients / noise[:, None, None], local_noise, surrounded, subspace, progress)
     # Without classes to learn from, the gradient term does all the work.
     strength = amount * _USUAL_STRENGTH * (4 if mixture is None else 1)
     return Smoother(
         exponents,
         (strength * settings.weight_height, strength * settings.weight_width),
         noise,
-        np.maximum(power - 2 * noise**2, 0.05).astype(np.float32),
+        np.maximum(power - 2 * (1 - subspace.correlation.neighbours) * noise**2, 0.05).astype(np.float32),
         mixture,
         _MIXTURE_SHARE * min(amount, 1),
         _spectral_term(subspace, exponents[2], amount * settings.weight_spectral * _USUAL_SPECTRAL_STRENGTH),

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.filters import box_sum, sum_of_three
+from ..noise.correlation import Correlation
 
 # Cells of bands x pixels x pixels: a feature in one pixel's spectrum, in a small patch, and in a wider one.
 _CELLS = ((4, 1), (2, 2), (4, 4))
@@ -40,6 +41,7 @@ class RareSignals:
     """For each size of cell and each run of bands, the standard deviation of an ordinary cell's sum."""
 
     spreads: tuple[np.ndarray, ...]
+    roughness: float  # the mean squared step between neighbouring bands of an ordinary pixel
 
     def give_back(self, restored: np.ndarray, residual: np.ndarray, scale: np.ndarray) -> None:
         """Moves what is coherent from the whitened `residual` into `restored`, whose bands are `scale` times larger."""
@@ -48,7 +50,7 @@ class RareSignals:
         level = np.ones(residual.shape[1:], np.float32)
         if bands >= 32:
             rough = residual[:-1:4] - residual[1::4]
-            level = np.maximum(np.einsum("bij,bij->ij", rough, rough) / (2 * len(rough)), 1)
+            level = np.maximum(np.einsum("bij,bij->ij", rough, rough) / np.float32(self.roughness * len(rough)), 1)
         found = []
         for sums, spread, (depth, side) in zip(_pooled(residual), self.spreads, _CELLS):
             power = np.square(sums)
@@ -86,7 +88,7 @@ def _move(
         residual[place] = 0
 
 
-def fit_rare_signals(residual: np.ndarray, valid: np.ndarray) -> RareSignals:
+def fit_rare_signals(residual: np.ndarray, valid: np.ndarray, correlation: Correlation) -> RareSignals:
     """Real noise is not quite white, so the sums are measured as well as reckoned."""
     spreads = []
     counts = _pooled(np.ones((len(residual), 4, 4), np.float32))
@@ -94,4 +96,5 @@ def fit_rare_signals(residual: np.ndarray, valid: np.ndarray) -> RareSignals:
         sizes = np.abs(sums[:, valid[::side, ::side]])
         measured = 1.25 * sizes.mean(1) if sizes.size else 0
         spreads.append(np.maximum(measured, np.sqrt(count[:, 0, 0])).astype(np.float32))
-    return RareSignals(tuple(spreads))
+    shared = 0.0 if correlation.bands is None else float(np.diag(correlation.bands, 1).mean())
+    return RareSignals(tuple(spreads), 2 * (1 - shared))

@@ -13,13 +13,13 @@ from ...numerics.groups import Groups
 _CELL = 6
 
 
-def _regressions(covariance: np.ndarray, freedom: int) -> tuple[np.ndarray, np.ndarray]:
+def _regressions(covariance: np.ndarray, freedom: int, apart: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """The matrix that leaves of each band what the others cannot predict, and the predictors each band has.
 
     With few pixels the bands are dealt into groups, so that no regression can fit the noise.
     """
     bands = len(covariance)
-    groups = -(-bands // max(freedom // 4, 1))
+    groups = max(-(-bands // max(freedom // 4, 1)), apart)
     residual, predictors = np.zeros_like(covariance), np.zeros(bands)
     scale = np.sqrt(np.diag(covariance))
     correlation = covariance / np.outer(scale, scale)
@@ -31,12 +31,26 @@ def _regressions(covariance: np.ndarray, freedom: int) -> tuple[np.ndarray, np.n
     return residual * scale[:, None] / scale, predictors
 
 
-def unpredictable_variance(covariance: np.ndarray, freedom: int) -> np.ndarray:
-    residual, predictors = _regressions(covariance, freedom)
+def unpredictable_variance(covariance: np.ndarray, freedom: int, apart: int = 1) -> np.ndarray:
+    """The variance of each band that those a multiple of `apart` bands away cannot predict."""
+    residual, predictors = _regressions(covariance, freedom, apart)
     return (residual * covariance).sum(1) / (1 - predictors / max(freedom, 1))
 
 
-def white_floor(
+def white_variance(
+    centred: np.ndarray, valid: np.ndarray, present: np.ndarray, lacking: np.ndarray, variance: np.ndarray,
+    leverage: np.ndarray,
+) -> np.ndarray:  # fmt: skip
+    """What other bands cannot predict is noise plus their own error. Where that error can be large, space is asked."""
+    doubtful = leverage > 0.3
+    variance = variance.copy()
+    if doubtful.any():
+        share = _white_floor(centred, valid, present, lacking, doubtful) / variance[doubtful]
+        variance[doubtful] *= np.clip(share, 1 - leverage[doubtful], 1)
+    return variance
+
+
+def _white_floor(
     centred: np.ndarray, valid: np.ndarray, present: np.ndarray, lacking: np.ndarray, bands: np.ndarray
 ) -> np.ndarray:
     """The noise variance that the scene's fine detail allows.

@@ -5,26 +5,26 @@ from __future__ import annotations
 import numpy as np
 
 from ..sample import Patch
-from ..stripes.detector_map import StraightLines
+from ..stripes.detector_map import DetectorMap, line_groups
 
 _SHORTEST_DEAD_LINE = 12
 _WIDEST_DEAD_LINE = 12
 
 
-def dead_lines(patch: Patch, detectors: StraightLines) -> np.ndarray | None:
+def dead_lines(patch: Patch, detectors: DetectorMap) -> np.ndarray | None:
     """Where a line holds one value between lines that vary."""
     suspects = _bands_with_flat_runs(patch.values, detectors)
     if not suspects.size:
         return None
-    values, lines = patch.values[suspects], detectors.lines(patch)
+    values, lines = patch.values[suspects], line_groups(detectors, patch.rows, patch.columns)
     valid = ~np.isnan(values)
     counts = lines.sums(valid)
     # Impulses may have struck the dead line too, on one side of its value at most if that is the usual black or white.
     ends = [lines.reduce(operation, values) for operation in (np.fmin, np.fmax)]
     shares = [lines.sums(values == lines.spread(end)) / np.maximum(counts, 1) for end in ends]
     level, share = np.where(shares[0] >= shares[1], ends[0], ends[1]), np.maximum(*shares)
-    flat = (share > 0.75) & (counts >= _SHORTEST_DEAD_LINE)
-    dead = flat & _between_live_lines(flat, (share < 0.4) & (counts > 0), _WIDEST_DEAD_LINE * detectors.split)
+    flat = (share > 0.75) & (counts >= _SHORTEST_DEAD_LINE) & (lines.ids > 0)
+    dead = flat & _between_live_lines(flat, (share < 0.4) & (counts > 0), _WIDEST_DEAD_LINE)
     for band in np.flatnonzero(dead.any(1)):
         # A value that covers much of the scene elsewhere is a field or a lake, and the line runs through it.
         elsewhere = values[band][valid[band] & ~np.broadcast_to(lines.spread(dead[band][None])[0], valid[band].shape)]
@@ -41,16 +41,16 @@ def dead_lines(patch: Patch, detectors: StraightLines) -> np.ndarray | None:
         return None
     mask = np.zeros(patch.values.shape, bool)
     mask[suspects] = lines.spread(dead) & valid
-    if detectors.is_oblique:
+    if not detectors.is_exact:
         # The map from pixel to line is a fit, and puts the odd pixel on the next line.
         for shift in (-1, 1):
             mask[suspects] |= values == lines.spread(np.roll(np.where(dead, level, np.nan), shift, 1))
     return mask
 
 
-def _bands_with_flat_runs(values: np.ndarray, detectors: StraightLines) -> np.ndarray:
+def _bands_with_flat_runs(values: np.ndarray, detectors: DetectorMap) -> np.ndarray:
     """A quick look at every few pixels along the lines, which spares most bands the full search."""
-    if detectors.is_oblique:
+    if not detectors.is_aligned:
         return np.arange(len(values))
     along = values if detectors.step_axis == 1 else values.transpose(0, 2, 1)
     picked = along[:, :: min(max(along.shape[1] // _SHORTEST_DEAD_LINE, 1), 7)]

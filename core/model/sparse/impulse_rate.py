@@ -40,7 +40,16 @@ def fit_impulses(search: ImpulseSearch, last: Impulses | None, strictness: float
         share = np.bincount(band, accompanied, bands) / np.maximum(np.bincount(band, minlength=bands), 1)
         is_struck &= share < 0.45 + 2 * rate
     rate = np.where(is_struck, rate, _RAREST)
-    return replace(first, limit=limits() * strictness, rate=rate)
+    dark_spikes = not search.needs_neighbours and _has_dark_spikes(search, sizes > limits()[:, None], pixels)
+    return replace(first, limit=limits() * strictness, rate=rate, dark_spikes=dark_spikes)
+
+
+def _has_dark_spikes(search: ImpulseSearch, is_odd: np.ndarray, pixels: np.ndarray) -> bool:
+    """A material absorbs in a few bands of its own. Dips in single pixels of a quarter of all bands are a fault."""
+    band, which = np.nonzero(is_odd)
+    spectral, vertical, horizontal = search.company(band, pixels[which])
+    is_dip = (search.spike_signs(band, pixels[which]) < 0) & (spectral > 0) & (vertical + horizontal == 0)
+    return len(np.unique(band[is_dip])) > len(is_odd) / 4
 
 
 def _odds(variance: np.ndarray, rate: np.ndarray, reach: np.ndarray) -> np.ndarray:

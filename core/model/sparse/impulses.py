@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from .prediction import Predictor, innovation
 # Above this rate, impulses often have others beside them by chance.
 _DENSE = 0.02
 _ATTEMPTS = 4
+_WIDEST_SPIKE = 4  # bands: a particle's track across the detector
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Impulses:
     scale: np.ndarray  # the usual size of the surprise
     limit: np.ndarray  # the multiple of that above which a value is an impulse
     rate: np.ndarray  # the share of values that are impulses
+    dark_spikes: bool = False  # whether dips in one pixel and a few bands strike all over the spectrum
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ class ImpulseSearch:
     def __init__(self, subspace: Subspace, prior: np.ndarray, whitened: np.ndarray, missing: np.ndarray | None) -> None:
         self.whitened, self.needs_neighbours = whitened, subspace.needs_neighbours
         self.predictor = Predictor(subspace, prior)
+        # Interpolation between bands widens a spike as it does the noise.
+        self._widest_spike = _WIDEST_SPIKE + math.ceil(subspace.correlation.band_width)
         bands = len(whitened)
         self._values = innovation(subspace, whitened, missing).reshape(bands, -1)
         self.missing = np.zeros(self._values.shape, bool) if missing is None else missing.reshape(bands, -1)
@@ -70,7 +75,12 @@ class ImpulseSearch:
         size = np.abs(self.surprise(pixels))
         size *= 1 / scale
         known = ~_columns(self._unknown, pixels)
-        level = (size * known).sum(0) / np.maximum(known.sum(0, np.float32), 1) / np.float32(0.8)
+        count = np.maximum(known.sum(0, np.float32), 1)
+        # Huber's scale, so that a spike does not hide itself. The divisors are the means of Gaussian sizes.
+        kept = size * known
+        level = kept.sum(0) / count / np.float32(0.8)
+        for _ in range(2):
+            level = np.minimum(kept, 1.5 * level).sum(0) / count / np.float32(0.74)
         size *= 1 / np.maximum(level, 1)
         return size
 
@@ -112,26 +122,43 @@ class ImpulseSearch:
         # An impulse drags the fit, so that sound values look odd too: the worst go first.
         worst = (size * ~before).max(0) * np.float32(0.9 if self.needs_neighbours else 0.3 if attempt < 2 else 0)
         struck = (size > limit) & (before | (size >= worst))
-        self._spare_features(struck, pixels, impulses.rate)
+        self._spare_features(struck, pixels, impulses)
         struck |= _columns(self.missing, pixels)
         changed = (struck != before).any(0)
         self._unknown[:, as_slice(pixels)] = struck
         return pixels[changed]
 
-    def _spare_features(self, struck: np.ndarray, pixels: np.ndarray, rate: np.ndarray) -> None:
+    def _spare_features(self, struck: np.ndarray, pixels: np.ndarray, impulses: Impulses) -> None:
         """Clears values whose neighbours depart the same way more than chance explains: a real, narrow feature."""
+        rate = impulses.rate
         band, which = np.divmod(np.flatnonzero(struck & (rate < _DENSE)[:, None]), len(pixels))
         spectral, vertical, horizontal = self.company(band, pixels[which])
         # With one or two bands, a neighbour in space is the only witness there is.
         in_space = (vertical + horizontal > 0) if len(struck) <= 2 else (vertical * horizontal > 0)
-        supported = in_space | (spectral >= np.where(rate[band] < _DENSE / 10, 1, 2))
+        in_spectrum = spectral >= np.where(rate[band] < _DENSE / 10, 1, 2)
+        if not self.needs_neighbours:
+            # A particle adds charge to a few bands of one pixel. A dip is an absorption, unless dips strike anywhere.
+            lone = np.flatnonzero(in_spectrum & (vertical + horizontal == 0))
+            signs = self.spike_signs(band[lone], pixels[which[lone]])
+            in_spectrum[lone] = (signs == 0) | ((signs < 0) & (not impulses.dark_spikes))
+        supported = in_space | in_spectrum
         struck[band[supported], which[supported]] = False
+
+    def spike_signs(self, bands: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+        """The sign of each value's departure where it is only a few bands wide, and otherwise 0."""
+        widest = self._widest_spike
+        around = bands + np.arange(-widest, widest + 1)[:, None]
+        inside = (around >= 0) & (around < len(self._misfit))
+        departures = self._departure(np.where(inside, around, bands) * self._misfit.shape[1] + pixels)
+        own = departures[widest]
+        width = (inside & (departures * np.sign(own) > _least_alike(own))).sum(0)
+        return np.sign(own) * (width <= widest)
 
     def company(self, bands: np.ndarray, pixels: np.ndarray) -> np.ndarray:
         """For each axis and each value, how many of its two neighbours depart the same way."""
         shape, own = self.whitened.shape, self._departure(bands * self._misfit.shape[1] + pixels)
         place, index = (bands, *np.divmod(pixels, shape[2])), bands * self._misfit.shape[1] + pixels
-        least, counts = np.maximum(0.3 * np.abs(own), 2.5), np.zeros((3, len(own)), int)
+        least, counts = _least_alike(own), np.zeros((3, len(own)), int)
         for axis, stride in enumerate((shape[1] * shape[2], shape[2], 1)):
             for step in (-1, 1):
                 inside = (place[axis] + step >= 0) & (place[axis] + step < shape[axis])
@@ -161,6 +188,11 @@ class ImpulseSearch:
             self._misfit *= self._unknown
             flat -= self._misfit
         return Separated(self.whitened, self._unknown.reshape(self.whitened.shape))
+
+
+def _least_alike(departure: np.ndarray) -> np.ndarray:
+    """What a neighbour must show: the share that the optics blur into it, and more than noise gives once in 160."""
+    return np.maximum(0.3 * np.abs(departure), 2.5)
 
 
 def _columns(table: np.ndarray, pixels: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...numerics.filters import any_known
 from ..sample import Patch
-from ..stripes.detector_map import StraightLines
+from ..stripes.detector_map import DetectorMap
 from .dead_lines import dead_lines
 from .stuck_values import StuckValues
 
@@ -35,7 +35,7 @@ class Masks:
         return unknown
 
 
-def find_masks(patch: Patch, stuck: StuckValues, dead_along: tuple[StraightLines, ...]) -> Masks:
+def find_masks(patch: Patch, stuck: StuckValues, dead_along: tuple[DetectorMap, ...]) -> Masks:
     # A NaN poisons the minimum, which costs less than a mask.
     gaps = np.isnan(patch.values) if np.isnan(patch.values.min()) else None
     saturated, missing = stuck.saturated(patch.values), None

@@ -1,131 +1,144 @@
-"""Aligning the lines with the stripes, to a fraction of a pixel over the whole scene."""
+"""Aligns parallel lines with the stripes, to a fraction of a pixel over the whole scene, and finds their resampling.
+
+The angle comes from a scan of the power in the line means. Resampling makes the stripes' profile cyclostationary, so
+the periodogram of its jumps, or of its power, gives the pitch and phase. The kernel is the one that explains most.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft
 
+from ...numerics.interpolation import Kernel
 from ...progress import Progress
-from .detector_map import StraightLines, wrapped
+from .detector_map import ParallelLines, wrapped
+from .evidence import STRETCH, Evidence, explained
+from .uneven_lines import unevenly_spaced
 
-_PHASES = 12  # tried within a pixel's width; each split divides it
-_NARROWEST, _WIDEST = 0.6, 3.0  # pitches, in pixels
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """A few mixtures of bands in which stripes show best, at scattered pixels."""
-
-    rows: np.ndarray
-    columns: np.ndarray
-    values: np.ndarray  # mixtures x pixels
+_PHASES = 12  # tried within a pixel's width
+_NARROWEST, _WIDEST = 0.6, 3.2  # pitches, in pixels: from a coarser grid than the sensor's to 30 m data at 10 m
+# A wrong kernel or pitch leaves a fifth of the stripes. Lines that leave only this much more are as good, and simpler.
+AS_GOOD = 0.95
+_CLEAR_PEAK = 3.5  # in a periodogram of noise, one frequency in 200,000 stands this far above the RMS
 
 
-def _explained(evidence: Evidence, detectors: StraightLines, splits: tuple[int, ...] = (1,)) -> np.ndarray:
-    """The power that line means explain beyond chance, for each split and phase."""
-    down, right = detectors.normal
-    fine = np.floor((evidence.rows * down + evidence.columns * right) * _PHASES + 0.5 * (down * right == 0)).astype(
-        np.intp
-    )
+def scan_phases(evidence: Evidence, lines: ParallelLines) -> np.ndarray:
+    """The power that the means of lines one pixel wide explain beyond chance, at each phase."""
+    across = lines.across(evidence.rows, evidence.columns)
+    fine = np.floor(across * _PHASES + 0.5 * (lines.degrees % 90 == 0)).astype(np.intp)
     fine += (2 - fine.min() // _PHASES) * _PHASES
     size = (fine.max() // _PHASES + 3) * _PHASES
     weights = [None, np.square(evidence.values).sum(0), *evidence.values]
     running = np.cumsum([np.bincount(fine, weight, size) for weight in weights], 1)
-    scores = np.zeros((len(splits), _PHASES))
-    for row, split in enumerate(splits):
-        width = _PHASES // split
-        sums = running[:, width:] - running[:, :-width]
-        explained = (np.square(sums[2:]).sum(0) - sums[1]) / np.maximum(sums[0] - 1, 1)
-        # The window at i holds bins i + 1 to i + width, which is a line when i + 1 + phase is a multiple of width.
-        scores[row, :width] = explained.reshape(-1, width).sum(0)[::-1]
-    return scores
+    sums = running[:, _PHASES:] - running[:, :-_PHASES]
+    power = (np.square(sums[2:]).sum(0) - sums[1]) / np.maximum(sums[0] - 1, 1)
+    # The window at i starts with bin i + 1, and is a line when i + 1 + phase is a multiple of its width.
+    return power.reshape(-1, _PHASES).sum(0)[::-1]
 
 
-def sharpened(evidence: Evidence, rough: StraightLines, leeway: float, progress: Progress) -> StraightLines:
-    """The angle within `leeway` degrees, the phase and the split that explain the evidence best."""
-    extent = np.hypot(np.ptp(evidence.rows), np.ptp(evidence.columns)) + 1
-    best, step = rough, np.degrees(0.6 / extent)
+def align(evidence: Evidence, rough: ParallelLines, leeway: float, progress: Progress) -> ParallelLines:
+    """The lines that explain the evidence best, within `leeway` degrees of `rough`."""
+    best, reach, step = rough, leeway, np.degrees(0.6 / evidence.extent)
     for _ in range(3 if leeway else 0):
-        reach = int(np.ceil(leeway / step))
-        tries = [replace(best, degrees=wrapped(best.degrees + step * index)) for index in range(-reach, reach + 1)]
-        fits = []
-        for detectors in tries:
+        count = int(np.ceil(reach / step))
+        tries = [replace(best, degrees=wrapped(best.degrees + step * index)) for index in range(-count, count + 1)]
+        powers = []
+        for lines in tries:
             progress.check()
-            fits.append(_explained(evidence, detectors).max())
-        best, leeway, step = tries[int(np.argmax(fits))], step, step / 4
+            powers.append(scan_phases(evidence, lines).max())
+        best, reach, step = tries[int(np.argmax(powers))], step, step / 4
+    powers = scan_phases(evidence, best)
     axis = replace(rough, degrees=wrapped(90.0 * round(best.degrees / 90)))
-    # Close to an axis, a split line is one short piece, and cannot show that it holds all through the scene.
-    slant = extent * min(np.abs(best.normal))
-    splits = (1, 2, 3, 4) if slant > 4 else (1,)
-    scores = _explained(evidence, best, splits)
-    is_near_axis = abs(wrapped(best.degrees - axis.degrees)) < 2 and leeway > 0
-    if is_near_axis and _explained(evidence, axis).max() >= 0.95 * scores[0].max():
+    if (
+        abs(wrapped(best.degrees - axis.degrees)) < 2 * leeway
+        and scan_phases(evidence, axis).max() >= AS_GOOD * powers.max()
+    ):
         return axis
-    tops = scores.max(1)
-    choice = int(np.argmax(tops >= tops.max() - 0.07 * abs(tops.max())))
-    best = replace(best, phase=int(scores[choice].argmax()) / _PHASES, split=splits[choice])
-    best, fit = _polished(evidence, best, extent, bool(leeway), progress)
-    spaced = _spaced(evidence, best) if best.split > 1 else None
-    if spaced is not None:
-        spaced, spaced_fit = _polished(evidence, spaced, extent, bool(leeway), progress)
-        # Split lines follow anything more closely. Whole ones at the true pitch are longer and leave no stragglers.
-        if spaced_fit > 0.9 * fit:
-            return spaced
-    return best
+    # Where several phases give the same lines, the middle one is the safest for the pixels that were not seen.
+    tied = np.flatnonzero(powers == powers.max())
+    best = replace(best, phase=float(np.angle(np.exp(2j * np.pi * tied / _PHASES).sum()) / (2 * np.pi) % 1))
+    even = _polished(evidence, _resampled(evidence, best, progress), bool(leeway), progress)
+    sharp = replace(even, kernel=Kernel.NEAREST)
+    # Borders that are free fit noise too, so they are judged on pixels that they were not fitted to.
+    is_fitted = np.floor(np.abs(even.along(evidence.rows, evidence.columns)) / (2 * STRETCH)) % 2 == 0
+    if is_fitted.all() or not is_fitted.any():
+        return even
+    uneven = unevenly_spaced(evidence.at(is_fitted), sharp, progress)
+    is_uneven = _is_better(evidence.at(~is_fitted), uneven, even)
+    return unevenly_spaced(evidence, sharp, progress) if is_uneven else even
 
 
-def _spaced(evidence: Evidence, detectors: StraightLines) -> StraightLines | None:
-    """Whole lines at the pitch of the jumps in the evidence, where nearest-neighbour resampling made them regular."""
-    across = evidence.rows * detectors.normal[0] + evidence.columns * detectors.normal[1]
+def _is_better(evidence: Evidence, lines: ParallelLines, simpler: ParallelLines) -> bool:
+    return AS_GOOD * explained(evidence, lines).power > max(explained(evidence, simpler))
+
+
+def _resampled(evidence: Evidence, sharp: ParallelLines, progress: Progress) -> ParallelLines:
+    """`sharp` with the pitch and kernel that the evidence shows."""
+
+    def power(lines: ParallelLines) -> float:
+        progress.check()
+        return explained(evidence, lines).power
+
+    def better(simple: ParallelLines, other: ParallelLines) -> ParallelLines:
+        return other if _is_better(evidence, other, simple) else simple
+
+    across = sharp.across(evidence.rows, evidence.columns)
     order = np.argsort(across, kind="stable")
-    jumps = np.square(np.diff(evidence.values[:, order])).sum(0)
-    jumps -= jumps.mean()
-    places, bins = (across[order][1:] + across[order][:-1]) / 2, 2 * _PHASES
-    comb = np.bincount(np.rint((places - places[0]) * bins).astype(np.intp), jumps)
+    across, values = across[order], evidence.values[:, order]
+    smooth = max((replace(sharp, kernel=Kernel.BILINEAR, phase=phase / 8) for phase in range(8)), key=power)
+    # Nearest-neighbour stripes jump at the borders of the lines. Interpolated ones are strongest at their centres.
+    if borders := _period((across[1:] + across[:-1]) / 2, np.square(np.diff(values)).sum(0)):
+        pitch, border = borders
+        sharp = better(sharp, replace(sharp, pitch=pitch, phase=-border % pitch))
+    if centres := _period(across, np.square(values).sum(0)):
+        pitch, centre = centres
+        smooth = max(smooth, replace(smooth, pitch=pitch, phase=(pitch / 2 - centre) % pitch), key=power)
+    kernels = (Kernel.BILINEAR, Kernel.CUBIC, Kernel.LANCZOS)
+    return better(sharp, max((replace(smooth, kernel=kernel) for kernel in kernels), key=power))
+
+
+def _period(places: np.ndarray, values: np.ndarray) -> tuple[float, float] | None:
+    """The period at which `values` peak along the rising `places`, and the place of one peak."""
+    values, bins = values - values.mean(), 2 * _PHASES
+    comb = np.bincount(np.rint((places - places[0]) * bins).astype(np.intp), values)
     length = fft.next_fast_len(16 * len(comb), True)
     frequencies, waves = fft.rfftfreq(length, 1 / bins), fft.rfft(comb, length)
     strength = np.abs(waves) * (frequencies > 1 / _WIDEST) * (frequencies < 1 / _NARROWEST)
-    if strength.max() <= 3.5 * np.linalg.norm(jumps):
+    if strength.max() <= _CLEAR_PEAK * np.linalg.norm(values):
         return None
     # A comb's harmonics are as strong as its fundamental, which is the lowest.
     first = int(np.argmax(strength > 0.7 * strength.max()))
     peak = first + int(strength[first : first + 32].argmax())
-    pitch = float(1 / frequencies[peak])
-    border = places[0] - np.angle(waves[peak]) / (2 * np.pi) * pitch
-    return replace(detectors, split=1, pitch=pitch, phase=float(-border % pitch))
+    period = float(1 / frequencies[peak])
+    return period, float(places[0] - np.angle(waves[peak]) / (2 * np.pi) * period)
 
 
-def _polished(
-    evidence: Evidence, detectors: StraightLines, extent: float, may_turn: bool, progress: Progress
-) -> tuple[StraightLines, float]:
-    """A pattern search for the last hundredths of a pixel, and the power that its result explains."""
-    centre, energy = (evidence.rows.mean(), evidence.columns.mean()), np.square(evidence.values).sum(0)
+def _polished(evidence: Evidence, lines: ParallelLines, may_turn: bool, progress: Progress) -> ParallelLines:
+    """A pattern search for the last hundredths of a pixel."""
+    centre, extent = (np.array(evidence.rows.mean()), np.array(evidence.columns.mean())), evidence.extent
 
-    def moved(start: StraightLines, shift: float, tilt: float, stretch: float) -> StraightLines:
+    def moved(shift: float, tilt: float, stretch: float) -> ParallelLines:
         """Each move is in pixels at the scene's ends. Only `shift` moves its centre."""
-        degrees, pitch = start.degrees + np.degrees(2 * tilt / extent), start.pitch * (1 + 2 * stretch / extent)
-        trial = replace(start, degrees=float(degrees), pitch=pitch)
-        place = (np.dot(centre, start.normal) + start.phase + shift) / start.pitch
-        return replace(trial, phase=float((place * pitch - np.dot(centre, trial.normal)) % pitch))
+        degrees, pitch = lines.degrees + np.degrees(2 * tilt / extent), lines.pitch * (1 + 2 * stretch / extent)
+        trial = replace(lines, degrees=float(degrees), pitch=pitch)
+        place = (lines.across(*centre) + lines.phase + shift) / lines.pitch
+        return replace(trial, phase=float((place * pitch - trial.across(*centre)) % pitch))
 
-    def score(trial: StraightLines) -> float:
-        progress.check()
-        lines = trial.index(evidence.rows, evidence.columns)
-        pairs = sum(np.square(np.bincount(lines, row)) for row in evidence.values) - np.bincount(lines, energy)
-        return float((pairs / np.maximum(np.bincount(lines) - 1, 1)).sum())
-
-    free = np.eye(3)[[True, may_turn, detectors.pitch != 1]]
-    best, step = score(detectors), 0.5 / _PHASES
+    free = np.eye(3)[[True, may_turn, lines.pitch != 1]]
+    # A pixel on the wrong sharp line takes the wrong stripe whole. Interpolated lines forgive a small shift.
+    step, finest = (0.5 / _PHASES, 0.002) if lines.kernel is Kernel.NEAREST else (1 / _PHASES, 0.02)
+    best = explained(evidence, lines).power
     for _ in range(20):
-        trials = [moved(detectors, *move) for move in np.vstack([free, -free]) * step]
-        trials = [trial for trial in trials if -90 < trial.degrees <= 90]
-        scores = [score(trial) for trial in trials]
-        if max(scores) > best:
-            best, detectors = max(scores), trials[int(np.argmax(scores))]
-        elif step < 0.002:
-            break
-        else:
+        before = best
+        for move in np.vstack([free, -free]) * step:
+            progress.check()
+            trial = moved(*move)
+            if -90 < trial.degrees <= 90 and (power := explained(evidence, trial).power) > best:
+                best, lines = power, trial
+        if best == before:
+            if step < finest:
+                break
             step /= 2
-    return detectors, best
+    return lines

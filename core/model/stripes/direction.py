@@ -1,4 +1,4 @@
-"""Roughly which way the stripes run, and in which mixtures of bands they show."""
+"""Roughly which way the stripes run, from the autocorrelation of the sample's fine detail."""
 
 from __future__ import annotations
 
@@ -7,9 +7,15 @@ from scipy import fft, ndimage
 
 from ...numerics.blas import gram, mix
 from ...numerics.filters import box_mean
-from ...numerics.groups import Groups
+from ...numerics.groups import Groups, Stretches
+from ..sample import Sample
+from .detector_map import ParallelLines, line_groups
+from .evidence import STRETCH
 
-_CLIP = 2.5
+_CLIP = 2.5  # standard deviations: it costs Gaussian detail 2% of its power, and keeps edges from deciding
+_LONGEST_LAG = 96  # pixels; longer lags would need a finer grid of angles
+_SIGNIFICANCE = 5.0  # standard errors, which chance reaches once in three million
+_STILL_STRAIGHT = 0.85  # of the coherence over a few pixels; a bend of an eighth of a pixel, RMS, leaves this much
 
 
 def fine_detail(images: np.ndarray, known: np.ndarray | None) -> np.ndarray:
@@ -18,7 +24,11 @@ def fine_detail(images: np.ndarray, known: np.ndarray | None) -> np.ndarray:
     return (images - box_mean(images, known)) * known
 
 
-def equaliser(detail: np.ndarray, pixels: int) -> np.ndarray:
+def equalised(mixer: np.ndarray, detail: np.ndarray) -> np.ndarray:
+    return np.clip(mix(mixer, detail), -_CLIP, _CLIP)
+
+
+def _equaliser(detail: np.ndarray, pixels: int) -> np.ndarray:
     """Mixes bands into components of equal power, so that the bright few of the scene do not outvote the rest."""
     covariance = gram(detail.reshape(len(detail), -1)) / pixels
     scale = np.sqrt(np.diag(covariance)) + 1e-12
@@ -28,35 +38,75 @@ def equaliser(detail: np.ndarray, pixels: int) -> np.ndarray:
     return (vectors / np.sqrt(np.maximum(values, 1e-7 * values[-1] + 1e-12))).T / scale
 
 
-def equalised(mixer: np.ndarray, detail: np.ndarray) -> np.ndarray:
-    return np.clip(mix(mixer, detail), -_CLIP, _CLIP)
+class Detail:
+    """The sample's fine detail, as whitened principal components."""
 
+    def __init__(self, sample: Sample, detail: np.ndarray, valid: np.ndarray) -> None:
+        self._patch, self._windows, self.valid = sample.patch, sample.window_count, valid
+        self.mixer = _equaliser(detail, np.count_nonzero(valid))
+        self.components = equalised(self.mixer, detail)
 
-def likely_angles(components: np.ndarray, window_count: int) -> list[float]:
-    """The angles, best first, along which the detail stays correlated over many pixels."""
-    windows = components.reshape(len(components) * window_count, -1, components.shape[2])
-    reach = min(max(windows.shape[1:]) * 2 // 3, 96)
-    if reach < 5:
-        return []
-    shape = [fft.next_fast_len(size + reach, True) for size in windows.shape[1:]]
-    power = np.zeros((shape[0], shape[1] // 2 + 1))
-    for start in range(0, len(windows), 32):
-        transform = fft.rfft2(windows[start : start + 32], shape)
-        power += (transform.real**2 + transform.imag**2).sum(0)
-    correlation = fft.irfft2(power, shape)
-    angles = np.arange(90, -90, -0.25)
-    lags = np.arange(4, reach)[:, None]
-    places = [lags * np.cos(np.radians(angles)), -lags * np.sin(np.radians(angles))]
-    scores = ndimage.map_coordinates(correlation, places, order=1, mode="grid-wrap").sum(0)
-    scores -= np.median(scores)
-    peaks = (scores == ndimage.maximum_filter1d(scores, 41, mode="wrap")) & (scores > 5 * np.median(np.abs(scores)))
-    order = np.argsort(-scores[peaks], kind="stable")[:3]
-    return [
-        float(angle) for angle, score in zip(angles[peaks][order], scores[peaks][order]) if score > scores.max() / 4
-    ]
+    def likely_angles(self) -> list[float]:
+        """The angles, best first, along which the detail stays correlated over many pixels."""
+        windows = self.components.reshape(len(self.components) * self._windows, -1, self.components.shape[2])
+        reach = min(max(windows.shape[1:]) * 2 // 3, _LONGEST_LAG)
+        if reach <= STRETCH:
+            return []
+        shape = [fft.next_fast_len(size + reach, True) for size in windows.shape[1:]]
+        power = np.zeros((shape[0], shape[1] // 2 + 1))
+        for start in range(0, len(windows), 32):
+            transform = fft.rfft2(windows[start : start + 32], shape)
+            power += (transform.real**2 + transform.imag**2).sum(0)
+        correlation = np.roll(fft.irfft2(power, shape), (reach, reach), (0, 1))
+        correlation = np.pad(correlation, (0, 2 * reach), "wrap")
+        angles = np.arange(90, -90, -0.25)
+        lags = np.arange(STRETCH, reach)[:, None]
+        places = [reach + lags * np.cos(np.radians(angles)), reach - lags * np.sin(np.radians(angles))]
+        scores = ndimage.map_coordinates(correlation, places, order=1).sum(0)
+        scores -= np.median(scores)
+        peaks = scores == ndimage.maximum_filter1d(scores, 41, mode="wrap")
+        peaks &= scores > max(_SIGNIFICANCE * np.median(np.abs(scores)), scores.max() / 4)
+        return [float(angle) for angle in angles[peaks][np.argsort(-scores[peaks], kind="stable")[:3]]]
 
+    def stripiest(self, lines: ParallelLines, count: int, is_bent: bool = False) -> np.ndarray:
+        """The mixtures of the components with most power in their means along the lines, or pieces of bent ones."""
+        pieces = self._pieces(lines, self._stretch(lines, 2 * STRETCH) if is_bent else self._window())
+        profiles = pieces.sums(self.components) / np.sqrt(np.maximum(pieces.sums(self.valid[None]), 1))
+        return np.linalg.eigh(gram(profiles))[1][:, -count:].T
 
-def stripiest_mixtures(components: np.ndarray, valid: np.ndarray, lines: Groups) -> np.ndarray:
-    """The few mixtures of the components with most power in their line means."""
-    profiles = lines.sums(components) / np.sqrt(np.maximum(lines.sums(valid[None]), 1))
-    return np.linalg.eigh(gram(profiles))[1][:, -6:].T
+    def holds(self, lines: ParallelLines) -> bool:
+        """Whether windows far apart on the same lines agree, which they do not at the slightest tilt."""
+        near, every = (self._pairs(lines, part) for part in (self._window(), np.zeros((1, 1), np.intp)))
+        return bool((every - near)[0] * near[1] > 0.5 * near[0] * (every - near)[1])
+
+    def loses_track(self, lines: ParallelLines) -> bool:
+        """Whether the detail agrees along short pieces of the lines far better than along the whole."""
+        stretch = self._stretch(lines, STRETCH)
+        # Every second stretch only: the filter that took the detail ties those that touch.
+        parts = (stretch, stretch // 4 * 2 + stretch % 2, stretch % 2)
+        shortest, short, whole = (self._pairs(lines, part) for part in parts)
+        near, far = short - shortest, whole - short
+        is_clear = near[0] > _SIGNIFICANCE * np.sqrt(2 * near[1] * len(self.components))
+        return bool(is_clear and far[0] * near[1] < _STILL_STRAIGHT * near[0] * far[1])
+
+    def spread_over(self, lines: ParallelLines) -> float:
+        """The share of the lines with detail on which their two halves agree. A road or a coast makes only a few."""
+        groups = line_groups(lines, self._patch.rows, self._patch.columns)
+        halves = Stretches(groups, (lines.position(self._patch.rows, self._patch.columns) > 0.5).astype(np.intp), 2)
+        products = halves.sums(self.components).prod(0).sum(0, float) / np.maximum(groups.sums(self.valid[None])[0], 1)
+        return float(max(products.sum(), 0) ** 2 / max(np.square(products).sum() * np.count_nonzero(products), 1e-30))
+
+    def _window(self) -> np.ndarray:
+        return np.arange(len(self.valid))[:, None] * self._windows // len(self.valid)
+
+    def _stretch(self, lines: ParallelLines, length: int) -> np.ndarray:
+        stretch = np.floor(np.abs(lines.along(self._patch.rows, self._patch.columns)) / length).astype(np.intp)
+        return stretch - stretch.min()
+
+    def _pieces(self, lines: ParallelLines, part: np.ndarray) -> Groups:
+        return Groups.of_pairs(lines.coordinate(self._patch.rows, self._patch.columns).astype(np.intp), part)
+
+    def _pairs(self, lines: ParallelLines, part: np.ndarray) -> np.ndarray:
+        """The sum of the products of all pixels that share a piece of a line, and their number."""
+        pieces = self._pieces(lines, part)
+        return np.array([np.square(pieces.sums(each)).sum(dtype=float) for each in (self.components, self.valid[None])])

@@ -8,10 +8,11 @@ import numpy as np
 
 from ...numerics.blas import matmul
 from ...progress import Progress
-from .profile import Measured, Strength, fit_strength, most_probable
+from .footprint import Unmixing
+from .profile import Measured, Strength, fit_strength, most_probable, regress_on
 from .scene_error import TINY, SceneError, cosine, slope
 from .shapes import bars, periodic, sound_level, without_borders
-from .sums import Sums, Surveyor, edge_ends
+from .sums import Sums, Surveyor
 from .tensor import LARGEST_GAIN_ERROR, Stripes
 from .trend import Trend
 
@@ -28,7 +29,7 @@ def fit_stripes(
     `sums` were taken with the `known` stripes off.
     """
     subspace, detectors, terms = surveyor.subspace, surveyor.detectors, surveyor.terms
-    if not sums or not sums["edge_weight"].any():
+    if not sums or not _measured_places(sums)[1].size:
         return None, subspace.mean
     survey = _Survey(sums, surveyor, known, progress)
     gain = survey.take_gain() if surveyor.pivot is not None else None
@@ -55,27 +56,40 @@ def fit_stripes(
     return Stripes(detectors, series, gains, pivot), mean
 
 
+def _measured_places(sums: Sums) -> tuple[np.ndarray, np.ndarray]:
+    """The lines that hold data, and the edges between them that do. Line 0 is no detector."""
+    has_data = sums["line_pixels"].any((0, 1))
+    has_data[0] = False
+    return np.flatnonzero(has_data), np.flatnonzero(sums["edge_weight"].any((0, 1))[:-1] & has_data[:-1] & has_data[1:])
+
+
 class _Survey:
     """Segment means and steps of the lines that hold data. Each term is fitted and taken off in turn."""
 
     def __init__(self, sums: Sums, surveyor: Surveyor, known: Stripes | None, progress: Progress) -> None:
         self._progress = progress
         self._surveyor, self._basis = surveyor, surveyor.subspace.basis.astype(float)
-        self.lines = np.flatnonzero(sums["line_pixels"].sum((0, 1)))
-        edges = np.flatnonzero(sums["edge_weight"].sum((0, 1)))
-        self._first, self._second = (np.searchsorted(self.lines, end) for end in edge_ends(surveyor.detectors, edges))
+        self.lines, edges = _measured_places(sums)
+        self._first = np.searchsorted(self.lines, edges)
+        self._second = self._first + 1
+        self._by_line, self._by_edge = (
+            Unmixing(sums.get(f"{kind}_mixing"), sums[weight].sum((0, 1)), places)
+            for kind, weight, places in (("line", "line_pixels", self.lines), ("edge", "edge_weight", edges))
+        )
         self._sums = {
             name: values[..., self.lines if name.startswith("line") else edges] for name, values in sums.items()
         }
         self._pixels, self._weight = (self._sums[name].astype(float) for name in ("line_pixels", "edge_weight"))
         self._steps = self._sums["edge_steps"] / np.maximum(self._weight, TINY)
         self._disagreement = self._sums["edge_plain_steps"] / np.maximum(self._sums["edge_pixels"], 1) - self._steps
+        self._steps, self._disagreement = self._by_edge(self._steps), self._by_edge(self._disagreement)
         self._errors = SceneError(Trend(self.lines[self._first], surveyor.detectors.density), self._weight)
         # Filled values hold no stripe, so they thin the mean. The part within the subspace is never used.
         thinning = np.clip(self._sums["line_known"] / self._pixels.sum(0), 0.5, 1)
         self._means = self._sums.pop("line_values") / np.maximum(self._pixels, 1).astype(np.float32)
         for means in self._means:
             means[:] = (means - matmul(self._basis, matmul(self._basis.T, means))) / thinning
+        self._means = self._by_line(self._means)
         self._known_gain = 0.0
         if known is not None:
             subspace = surveyor.subspace
@@ -97,7 +111,7 @@ class _Survey:
     def _measured(
         self, means: np.ndarray, pixels: np.ndarray, steps: np.ndarray, weight: np.ndarray, errors: np.ndarray
     ) -> Measured:
-        pixels, weight = np.maximum(pixels, 1e-3), np.maximum(weight, 1e-9)
+        pixels, weight = np.maximum(pixels / self._surveyor.subspace.correlation.area, 1e-3), np.maximum(weight, 1e-9)
         # What all lines have in common is the scene's.
         means = means - np.average(means, 1, pixels)[:, None]
         return Measured(
@@ -127,7 +141,7 @@ class _Survey:
         """How much more the means outside the subspace vary than white noise would make them."""
         count = len(self._means)
         values, weight = slope(self._means, self._pixels, self._shape(count - 1))
-        return max(float(np.median((np.square(values) * weight).mean(1))), 1)
+        return max(float(np.median((np.square(values) * weight).mean(1))) / self._surveyor.subspace.correlation.area, 1)
 
     def take_drift(self, order: int) -> np.ndarray | None:
         shape = self._shape(order)
@@ -154,7 +168,7 @@ class _Survey:
             self._errors.steady(self._steps, self._fine_error) + self._repetition(),
         )
         found = []
-        if self._surveyor.subspace.needs_neighbours and (self._second - self._first == 1).all():
+        if self._surveyor.subspace.needs_neighbours:
             for shape in (periodic, bars):
                 table = shape(measured, self.lines)
                 if table is not None:
@@ -178,18 +192,32 @@ class _Survey:
         mean = (total / self._pixels.sum())[:, None]
         return (mean - matmul(self._basis, matmul(self._basis.T, mean)))[:, 0]
 
+    def _proportional_gain(self, gains: Measured, known: np.ndarray) -> np.ndarray | None:
+        """The gain that would make the steady stripes fade out towards black, as far as `gains` bear that out.
+
+        It is one number for all lines and bands, so it shows long before any single line's gain does.
+        """
+        surveyor, offsets = self._surveyor, self.offset()
+        if offsets is None or surveyor.pivot is None:
+            return None
+        spread = surveyor.subspace.spread
+        at_mean = offsets - known * (surveyor.pivot / spread)[:, None]
+        fading = at_mean / np.maximum(-surveyor.darkest / spread, 1)[:, None]
+        share = regress_on(gains, fading)
+        return fading * share if share else None
+
     def take_gain(self) -> np.ndarray | None:
         """Regresses on the signal's level within each line, and within each half of each edge."""
         sums, pixels = self._sums, self._pixels.sum(0)
         level = sums["line_level"] / pixels
         spread = np.maximum(sums["line_level_squared"] - level * sums["line_level"], 0) + 1e-3
-        slopes = (sums["line_level_outside"] - level * sums["line_outside"]) / spread
+        slopes = self._by_line((sums["line_level_outside"] - level * sums["line_outside"]) / spread)
         weight = np.maximum(np.stack([half.sum(0) for half in np.split(self._weight, 2)]), TINY)
         edge_level = sums["edge_level"].sum(0) / weight.sum(0)
         lever = np.maximum(sums["edge_level_squared"] - np.square(sums["edge_level"]) / weight, 0) + 1e-6 * weight
         pull = sums["edge_level_steps"] - sums["edge_level"] * sums["edge_band_steps"] / weight
         levers = np.median(lever, 1)
-        disagreement = matmul(self._basis.T, pull[0] / lever[0] - pull[1] / lever[1])
+        disagreement = self._by_edge(matmul(self._basis.T, pull[0] / lever[0] - pull[1] / lever[1]))
         errors = self._errors.of(disagreement, np.where(weight[:, 0].min(0) > TINY, levers.prod(0) / levers.sum(0), 0))
         if not self._surveyor.subspace.needs_neighbours:
             # Gain looks like repetition until it is off. With few bands it would then never be found.
@@ -197,19 +225,23 @@ class _Survey:
         measured = self._measured(
             slopes,
             np.median(spread, 0) / _CAUTION,
-            matmul(self._basis.T, pull.sum(0) / lever.sum(0)),
+            self._by_edge(matmul(self._basis.T, pull.sum(0) / lever.sum(0))),
             levers.sum(0),
             errors,
         )
         known = self._known_gain + np.zeros_like(slopes)
         measured = measured.less(-known)
+        gain = self._proportional_gain(measured, known)
+        if gain is not None:
+            measured = measured.less(gain)
         strength = fit_strength(measured)
-        gain = None
         if strength is not None and _matters(strength):
+            gain = most_probable(measured, strength) + (0 if gain is None else gain)
+        if gain is not None:
             spread = self._surveyor.subspace.spread[:, None]
             # A band with no signal has no gain to speak of.
             limit = LARGEST_GAIN_ERROR * spread * (spread > 3)
-            gain = np.clip(most_probable(measured, strength), -limit, limit)
+            gain = np.clip(gain, -limit, limit)
         change = -known if gain is None else gain - known
         self._means -= change * level
         self._steps -= matmul(self._basis.T, self._across(change) * edge_level)

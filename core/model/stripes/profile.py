@@ -217,6 +217,20 @@ def most_probable(measured: Measured, strength: Strength) -> np.ndarray:
     return _without_noise(table, strength, measured.pixels)
 
 
+def regress_on(measured: Measured, table: np.ndarray) -> float:
+    """The multiple of `table` that was measured, by generalised least squares. 0 unless it is significant."""
+    basis = measured.basis
+    outside = table - matmul(basis, matmul(basis.T, table))
+    steps = matmul(basis.T, measured.across(table))
+    noise = 2 * np.median(measured.weight) / np.median(measured.pixels) * np.eye(len(steps))
+    telling = np.linalg.solve(measured.errors[1] + noise, steps) * measured.weight
+    pulls = np.r_[(outside * measured.means).sum(0) * measured.pixels, (telling * measured.steps).sum(0)]
+    sizes = np.r_[np.square(outside).sum(0) * measured.pixels, (telling * steps).sum(0)]
+    share = pulls.sum() / max(sizes.sum(), 1e-30)
+    # The scatter between lines gives the error, so that it holds whatever the errors were taken to be.
+    return float(share) if pulls.sum() > _SIGNIFICANCE * np.linalg.norm(pulls - share * sizes) else 0.0
+
+
 def _wary_of_slopes(trends: np.ndarray, weight: np.ndarray, precisions: np.ndarray) -> np.ndarray:
     """Stiffer precisions where the trend is far more than stripes and known errors explain: the scene slopes there."""
     share = np.minimum(weight, np.median(weight))

@@ -12,16 +12,16 @@ import numpy as np
 
 from ...blocks import Window
 from ...numerics.blas import gram, matmul, mix
-from ...numerics.filters import NEIGHBOURS, as_slice, box_mean
+from ...numerics.filters import as_slice, box_mean
 from ...numerics.groups import Groups, Stretches
 from ..image.subspace import Subspace
 from ..sample import Patch
 from ..sparse.impulses import Separated
-from .detector_map import StraightLines
+from .detector_map import DetectorMap
+from .footprint import Footprint, Steps
 from .tensor import Stripes
 
-# An edge joins a line to the next pixel's. At an angle that line is one of two, so edges are numbered 2 * line + which.
-EDGES_A_LINE = 2
+_DARKEST = 0.01  # the share of the pixels that dark-object subtraction takes for black
 _SEGMENTS = 8
 _MOST_TERMS = 32
 _WHOLE = (slice(None), slice(None))
@@ -36,21 +36,11 @@ class PatchSums:
     sums: Sums
 
 
-def edge_ends(detectors: StraightLines, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    first, which = np.divmod(edges, EDGES_A_LINE)
-    return first, first + _shortest_edge(detectors) + which
-
-
-def _shortest_edge(detectors: StraightLines) -> int:
-    return max(int(abs(detectors.normal[detectors.step_axis]) * detectors.density), 1)
-
-
-def add_up(total: Sums, detectors: StraightLines, part: PatchSums) -> None:
+def add_up(total: Sums, detectors: DetectorMap, part: PatchSums) -> None:
     for name, values in part.sums.items():
         by_line = name.startswith("line")
-        size = detectors.count * (1 if by_line else EDGES_A_LINE)
         if name not in total:
-            total[name] = np.zeros((*values.shape[:-1], size), np.float32)
+            total[name] = np.zeros((*values.shape[:-1], detectors.count), np.float32)
         total[name][..., as_slice(part.lines if by_line else part.edges)] += values
 
 
@@ -59,28 +49,33 @@ class Surveyor:
     """Takes the sums of patches whose known stripes are already off."""
 
     subspace: Subspace
-    detectors: StraightLines
+    detectors: DetectorMap
     segments: int  # each line is summed in this many stretches, which show drift and the scene's share of the error
     gauge: np.ndarray  # turns a step between pixels into components whose squares say how busy the ground is
     calm: float  # below this busyness, a step earns no more weight
     terms: int | None  # of the cosine series along the lines; None adds terms while they are significant
     pivot: np.ndarray | None  # whitened; None to leave gain out
+    darkest: np.ndarray  # whitened: each band's level where there is next to no light
 
     def sums(self, patch: Patch, separated: Separated, valid: np.ndarray, own: Window = _WHOLE) -> PatchSums:
         """Pixels outside `own` only complete the steps at its border."""
         filled = separated.filled if valid.all() else separated.filled * valid
-        labels = self.detectors.index(patch.rows, patch.columns)
+        footprint, axis = Footprint(self.detectors, patch), self.detectors.step_axis
         segment = np.minimum(self.detectors.position(patch.rows, patch.columns) * self.segments, self.segments - 1)
         segment = segment.astype(np.intp)
         coefficients = self.subspace.project(filled)
-        lines, crop = Groups(labels[own]), (slice(None), *own)
+        lines, crop = Groups(footprint.labels[own]), (slice(None), *own)
         known = valid[None] if separated.unknown is None else ~separated.unknown
-        steps = _Steps(self.detectors, labels, valid, segment)
+        # Along the lines, what lies beyond `own` is the next block's.
+        counted = np.zeros_like(valid)
+        counted[(own[0], slice(None)) if axis else (slice(None), own[1])] = True
+        steps = Steps(footprint, axis, valid & counted)
+        step_segment = segment if segment.shape[axis] == 1 else segment[steps.first]
         differences = steps.of(coefficients)
         differences *= steps.valid
         weights = self._weights(steps, differences)
         by_line = Stretches(lines, segment[own], self.segments)
-        by_edge = Stretches(steps.edges, steps.segment, self.segments)
+        by_edge = Stretches(steps.edges, step_segment, self.segments)
         sums = {
             "line_pixels": by_line.sums(valid[None][crop]),
             "line_values": by_line.sums(filled[crop]),
@@ -90,16 +85,19 @@ class Surveyor:
             "edge_pixels": by_edge.sums(steps.valid[None]),
             "edge_plain_steps": by_edge.sums(differences),
         }
+        if not footprint.is_sharp:
+            sums["line_mixing"] = lines.sums((footprint.shares() * valid)[crop])
+            sums["edge_mixing"] = steps.edges.sums(steps.shares() * weights)
         if self.pivot is not None:
             level = self.subspace.expand(coefficients)
             outside = filled - level
             level -= self.pivot.astype(np.float32)[:, None, None]
             level *= (1 / self.subspace.spread).astype(np.float32)[:, None, None] * valid
             sums.update(_gain_by_line(lines, level[crop], outside[crop]))
-            sums.update(_gain_by_edge(steps, steps.segment * 2 // self.segments, level, filled, weights))
+            sums.update(_gain_by_edge(steps, step_segment * 2 // self.segments, level, filled, weights))
         return PatchSums(lines.ids, steps.edges.ids, sums)
 
-    def _weights(self, steps: _Steps, differences: np.ndarray) -> np.ndarray:
+    def _weights(self, steps: Steps, differences: np.ndarray) -> np.ndarray:
         """Reweighted least squares for a heavy-tailed step around its edge's centre."""
         gauged = mix(self.gauge, differences)
         weights = steps.valid.astype(np.float32)
@@ -122,7 +120,7 @@ def _gain_by_line(lines: Groups, level: np.ndarray, outside: np.ndarray) -> Sums
     }
 
 
-def _gain_by_edge(steps: _Steps, half: np.ndarray, level: np.ndarray, filled: np.ndarray, weights: np.ndarray) -> Sums:
+def _gain_by_edge(steps: Steps, half: np.ndarray, level: np.ndarray, filled: np.ndarray, weights: np.ndarray) -> Sums:
     halves = Stretches(steps.edges, half, 2)
     between = (level[steps.first] + level[steps.second]) / 2
     weighted, difference = between * weights, steps.of(filled)
@@ -134,26 +132,10 @@ def _gain_by_edge(steps: _Steps, half: np.ndarray, level: np.ndarray, filled: np
     }
 
 
-class _Steps:
-    """Pairs of neighbouring pixels on different lines, the lower line first."""
-
-    def __init__(self, detectors: StraightLines, labels: np.ndarray, valid: np.ndarray, segment: np.ndarray) -> None:
-        axis = detectors.step_axis
-        later, earlier = NEIGHBOURS[axis]
-        self.first, self.second = (earlier, later) if detectors.normal[axis] > 0 else (later, earlier)
-        which = labels[self.second] - labels[self.first] - _shortest_edge(detectors)
-        self.valid = valid[self.first] & valid[self.second] & (which >= 0) & (which < EDGES_A_LINE)
-        self.edges = Groups(labels[self.first] * EDGES_A_LINE + np.clip(which, 0, EDGES_A_LINE - 1))
-        self.segment = segment if segment.shape[axis] == 1 else segment[self.first]
-
-    def of(self, images: np.ndarray) -> np.ndarray:
-        return images[self.second] - images[self.first]
-
-
 def surveyor_for(
     subspace: Subspace,
     known: Stripes | None,
-    detectors: StraightLines,
+    detectors: DetectorMap,
     patch: Patch,
     filled: np.ndarray,
     valid: np.ndarray,
@@ -161,7 +143,7 @@ def surveyor_for(
     with_gain: bool,
 ) -> Surveyor:
     """A surveyor that knows, from the sample, what calm ground looks like in this scene."""
-    steps = _Steps(detectors, detectors.index(patch.rows, patch.columns), valid, np.zeros((1, 1), np.intp))
+    steps = Steps(Footprint(detectors, patch), detectors.step_axis, valid)
     centred, freedom = steps.edges.centred(steps.of(subspace.project(filled)), steps.valid)
     values, vectors = np.linalg.eigh(gram(centred.reshape(len(centred), -1)) / max(freedom, 1))
     values, vectors = np.maximum(values[-8:], 1e-6), vectors[:, -8:]
@@ -179,4 +161,6 @@ def surveyor_for(
         weights[steps.first] = steps.valid / (busy + calm)
         pivot = matmul(filled.reshape(len(filled), -1), weights.reshape(-1, 1))[:, 0] / max(weights.sum(), 1e-20)
     terms = terms and min(terms, _MOST_TERMS)
-    return Surveyor(subspace, detectors, max(_SEGMENTS, 2 * (terms or 0)), gauge, calm, terms, pivot)
+    some = filled.reshape(len(filled), -1)[:, np.flatnonzero(valid)[:: np.count_nonzero(valid) // 2000 | 1]]
+    darkest = np.quantile(subspace.expand(subspace.project(some)), _DARKEST, 1)
+    return Surveyor(subspace, detectors, max(_SEGMENTS, 2 * (terms or 0)), gauge, calm, terms, pivot, darkest)

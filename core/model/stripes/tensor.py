@@ -1,14 +1,15 @@
-"""The stripe tensor, indexed by detector line, and how it falls on the pixels."""
+"""The stripe tensor of one family, indexed by detector line, and how it falls on the pixels."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..image.subspace import Subspace
 from ..sample import Patch
-from .detector_map import StraightLines
+from .detector_map import DetectorMap
+from .footprint import Footprint
 
 LARGEST_GAIN_ERROR = 0.5
 
@@ -17,21 +18,20 @@ LARGEST_GAIN_ERROR = 0.5
 class Stripes:
     """A stripe is a cosine series along its line, plus a gain times the signal's distance from `pivot`."""
 
-    detectors: StraightLines
+    detectors: DetectorMap
     series: np.ndarray  # terms x bands x lines, in the input's units; term 0 is the steady offset
     gain: np.ndarray | None  # bands x lines
     pivot: np.ndarray  # for each band, in the input's units
 
-    def take_from(self, whitened: np.ndarray, patch: Patch, subspace: Subspace) -> None:
-        """Subtracts the stripes from the whitened values of `patch`, in place."""
-        self._subtract(whitened, patch, subspace.mean, subspace.noise)
+    @property
+    def is_offset(self) -> bool:
+        """Whether there is neither drift nor gain."""
+        return self.gain is None and len(self.series) == 1
 
-    def layer(self, patch: Patch) -> np.ndarray:
-        """The stripes in the input's units."""
-        values = np.zeros_like(patch.values) if self.gain is None else patch.values
-        rest = values.copy()
-        self._subtract(rest, patch, np.zeros_like(self.pivot), np.ones_like(self.pivot))
-        return np.subtract(values, rest, out=rest)
+    def only_in(self, bands: np.ndarray) -> Stripes:
+        """`bands` is a mask."""
+        gain = None if self.gain is None else self.gain * bands[:, None]
+        return replace(self, series=self.series * bands[:, None], gain=gain)
 
     def strength(self, subspace: Subspace) -> np.ndarray:
         """Each band's RMS over the lines that have stripes in any."""
@@ -41,15 +41,21 @@ class Stripes:
             power += np.square(self.gain) * level[:, None]
         return np.sqrt(power.sum(1) / max(np.count_nonzero(power.any(0)), 1))
 
-    def _subtract(self, values: np.ndarray, patch: Patch, zero: np.ndarray, unit: np.ndarray) -> None:
-        lines = self.detectors.lines(patch)
-        series = (self.series[:, :, lines.ids] / unit[:, None]).astype(values.dtype)
-        values -= lines.spread(series[0])
+    def weight(self, subspace: Subspace) -> float:
+        """What the family costs, in proportion to the decibels summed over the bands."""
+        return float(np.log1p(np.square(self.strength(subspace) / subspace.noise)).sum())
+
+    def take_from(self, values: np.ndarray, patch: Patch, zero: np.ndarray, unit: np.ndarray) -> None:
+        """Subtracts the stripes, in place, from values of `patch` that count from `zero` in steps of `unit`."""
+        footprint = Footprint(self.detectors, patch)
+        series = (self.series[:, :, footprint.ids] / unit[:, None]).astype(values.dtype)
         if len(series) > 1:
             angle = np.float32(np.pi) * self.detectors.position(patch.rows, patch.columns)
             for order in range(1, len(series)):
-                values -= lines.spread(series[order]) * np.cos(order * angle)
+                values -= footprint.spread(series[order]) * np.cos(order * angle)
+        offset = series[0]
         if self.gain is not None:
-            factor = 1 / (1 + self.gain[:, lines.ids])
-            values *= lines.spread(factor.astype(values.dtype))
-            values += lines.spread((((self.pivot - zero) / unit)[:, None] * (1 - factor)).astype(values.dtype))
+            factor = 1 / (1 + self.gain[:, footprint.ids])
+            values *= footprint.spread(factor.astype(values.dtype))
+            offset = (offset * factor - ((self.pivot - zero) / unit)[:, None] * (1 - factor)).astype(values.dtype)
+        values -= footprint.spread(offset)

@@ -12,7 +12,7 @@ from ...model.sample import Patch, Sample
 from ...model.sparse.dead_lines import dead_lines
 from ...model.sparse.masks import Masks, find_masks
 from ...model.sparse.stuck_values import StuckValues, find_stuck_values
-from ...model.stripes.detector_map import StraightLines
+from ...model.stripes.detector_map import ParallelLines
 from ...progress import Progress
 from ...settings import Settings
 from .model import Model
@@ -32,13 +32,15 @@ class Start:
     masks: Masks
 
 
-def first_look(cube: Cube, sample: Sample, settings: Settings, progress: Progress) -> Start | None:
+def first_look(
+    cube: Cube, detectors: Cube | None, sample: Sample, settings: Settings, progress: Progress
+) -> Start | None:
     """None where no band can be restored."""
     everything = sample.patch
     known = ~np.isnan(everything.values)
     usable = _vary(everything.values, known)
     usable[list(cube.bad_bands)] = False
-    scene = Scene(cube, np.flatnonzero(usable), settings, progress)
+    scene = Scene(cube, detectors, np.flatnonzero(usable), settings, progress)
     while scene.bands.size:
         patch = scene.select(everything)
         stuck, dead_along = _faults(patch, scene)
@@ -59,11 +61,11 @@ def _vary(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     return enough & (np.fmin.reduce(flat, 1) < np.fmax.reduce(flat, 1))
 
 
-def _faults(patch: Patch, scene: Scene) -> tuple[StuckValues, tuple[StraightLines, ...]]:
+def _faults(patch: Patch, scene: Scene) -> tuple[StuckValues, tuple[ParallelLines, ...]]:
     if not scene.settings.remove_sparse:
         stuck = find_stuck_values(patch.values)
         return replace(stuck, impulses=np.full_like(stuck.impulses, np.nan)), ()
-    axes = tuple(StraightLines(scene.rows, scene.columns, degrees) for degrees in (0.0, 90.0))
+    axes = tuple(ParallelLines(scene.rows, scene.columns, degrees) for degrees in (0.0, 90.0))
     values = patch.values
     for axis in axes:
         dead = dead_lines(patch, axis)

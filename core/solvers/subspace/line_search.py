@@ -1,108 +1,109 @@
-"""Choosing the lines' geometry for a scene, from the settings, the sample and, where that is too thin, the scene."""
+"""Choosing detector maps for a scene, from the sample and, where that is too thin, from a pass over the scene."""
 
 from __future__ import annotations
 
 import math
+from typing import Callable
 
 import numpy as np
 
 from ...blocks import Window
-from ...model.sample import Sample
+from ...model.sample import Patch, Sample
 from ...model.sparse.masks import Masks
 from ...model.stripes import direction
-from ...model.stripes.alignment import Evidence, sharpened
-from ...model.stripes.detector_map import StraightLines, wrapped
+from ...model.stripes.alignment import align
+from ...model.stripes.detector_map import ParallelLines, wrapped
+from ...model.stripes.direction import Detail
+from ...model.stripes.evidence import Evidence
+from ...model.stripes.roll import follow_roll
 from ...numerics.blas import matmul
-from ...numerics.groups import Groups
 from .model import Model
 from .scene import Scene
 
-_SHORTEST_LINE = 8
-_LEEWAY = 1.0  # degrees around a rough angle
-_EVIDENCE_PIXELS = 120_000
+_SHORTEST_LINE = 8  # pixels, and as many lines: the fewest that can be cut into segments and compared
+_LEEWAY = 1.0  # degrees around a rough angle, which is what lags of 30 pixels resolve
+_EVIDENCE_PIXELS = 120_000  # a hundred to a line of a usual scene
+_MIXTURES = 8  # for straight lines, whose three numbers are fitted on all pixels together
+# A bend is fitted one scan line at a time, so it takes more mixtures, from strips that are spread over the swath.
+_ROLL_MIXTURES, _ROLL_STRIPS, _ROLL_STRIP_WIDTH, _ROLL_VALUES = 24, 6, 32, 8_000_000
 
 
 class LineSearch:
-    """The directions in which the scene may have stripes."""
+    """The lines that show in what `model` leaves of these bands."""
 
-    def __init__(self, scene: Scene, sample: Sample, model: Model, masks: Masks) -> None:
-        self._scene, self._sample, self._model, self._valid = scene, sample, model, masks.valid
-        detail = _detail(model.destriped(sample.patch, masks), masks)
-        self._mixer = direction.equaliser(detail, np.count_nonzero(masks.valid))
-        self._components = direction.equalised(self._mixer, detail)
+    def __init__(
+        self, scene: Scene, sample: Sample, model: Model, masks: Masks, bands: np.ndarray | None = None
+    ) -> None:
+        self._scene, self._sample, self._model, self._bands = scene, sample, model, bands
+        self._detail = Detail(sample, self._fine_detail(sample.patch, masks), masks.valid)
 
-    def likely(self) -> list[StraightLines]:
-        angles = direction.likely_angles(self._components, self._sample.window_count)
-        return list(dict.fromkeys(self._detectors(angle) for angle in angles if self._is_long_enough(angle)))
+    def likely_angles(self) -> list[float]:
+        return [angle for angle in self._detail.likely_angles() if self.is_long_enough(angle)]
 
-    def axes(self) -> list[StraightLines]:
-        return [self._rough(angle) for angle in (0.0, 90.0) if self._is_long_enough(angle)]
-
-    def given(self, angle: float) -> list[StraightLines]:
-        return [self._detectors(angle, is_given=True)] if self._is_long_enough(angle) else []
-
-    def _is_long_enough(self, angle: float) -> bool:
-        count = self._rough(angle).count - 1
+    def is_long_enough(self, angle: float) -> bool:
+        down, right = self._rough(angle).normal
+        count = abs(down) * (self._scene.rows - 1) + right * (self._scene.columns - 1) + 1
         return min(count, self._scene.rows * self._scene.columns / count) >= _SHORTEST_LINE
 
-    def _rough(self, angle: float) -> StraightLines:
-        return StraightLines(self._scene.rows, self._scene.columns, wrapped(angle))
+    def lines_near(self, angle: float, is_given: bool = False) -> ParallelLines:
+        straight = self._straight(angle, is_given)
+        if not self._detail.loses_track(straight):
+            return straight
+        return follow_roll(self._strips(straight), straight, not is_given, self._scene.progress) or straight
 
-    def _detectors(self, angle: float, is_given: bool = False) -> StraightLines:
-        """The lines at about `angle`."""
-        rough = self._rough(angle)
-        axis = self._rough(90.0 * round(angle / 90))
+    def spread_over(self, lines: ParallelLines) -> float:
+        return self._detail.spread_over(lines)
+
+    def _rough(self, angle: float) -> ParallelLines:
+        return ParallelLines(self._scene.rows, self._scene.columns, wrapped(angle))
+
+    def _straight(self, angle: float, is_given: bool) -> ParallelLines:
+        rough, axis, progress = self._rough(angle), self._rough(90.0 * round(angle / 90)), self._scene.progress
         if is_given and rough == axis:
             return axis
-        is_near_axis = not is_given and abs(wrapped(angle - axis.degrees)) <= 0.5
-        if is_near_axis and not self._sample.is_whole and self._holds(axis):
+        is_near_axis = not is_given and abs(wrapped(angle - axis.degrees)) <= _LEEWAY / 2
+        if is_near_axis and not self._sample.is_whole and self._detail.holds(axis):
             return axis
-        mixtures = direction.stripiest_mixtures(self._components, self._valid, self._window_lines(rough))
-        if self._sample.is_whole:
-            rows, columns = np.nonzero(self._valid)
-            evidence = Evidence(rows, columns, matmul(mixtures, self._components[:, rows, columns]))
-        else:
-            evidence = self._scattered_evidence(matmul(mixtures, self._mixer))
-        found = sharpened(evidence, rough, _LEEWAY / 2 if is_given else _LEEWAY, self._scene.progress)
+        share = _EVIDENCE_PIXELS / (rough.rows * rough.columns)
+        # Only a long baseline fixes the angle well enough for long lines, so the pixels come from all over the scene.
+        evidence = self._evidence(self._detail.stripiest(rough, _MIXTURES), lambda patch: _lottery(patch) < share)
+        found = align(evidence, rough, _LEEWAY / 2 if is_given else _LEEWAY, progress)
         # A typed angle is rarely exact enough for long lines. It stands only where that makes no difference.
         drift = math.radians(abs(wrapped(found.degrees - angle))) * math.hypot(rough.rows, rough.columns)
-        return sharpened(evidence, rough, 0, self._scene.progress) if is_given and drift < 0.1 else found
+        return align(evidence, rough, 0, progress) if is_given and drift < 0.1 else found
 
-    def _window_lines(self, detectors: StraightLines) -> Groups:
-        patch = self._sample.patch
-        window = np.arange(len(self._valid))[:, None] * self._sample.window_count // len(self._valid)
-        return Groups(detectors.index(patch.rows, patch.columns) * self._sample.window_count + window)
+    def _strips(self, lines: ParallelLines) -> Evidence:
+        period = max(lines.count * lines.pitch / _ROLL_STRIPS, _ROLL_STRIP_WIDTH)
+        pixels = lines.rows * lines.columns * _ROLL_STRIP_WIDTH / period
+        mixtures = self._detail.stripiest(lines, int(np.clip(_ROLL_VALUES / pixels, 2, _ROLL_MIXTURES)), is_bent=True)
+        return self._evidence(mixtures, lambda at: lines.across(at.rows, at.columns) % period < _ROLL_STRIP_WIDTH)
 
-    def _holds(self, axis: StraightLines) -> bool:
-        """Whether windows far apart on the same lines agree, which they do not at the slightest tilt."""
-        within, across = self._window_lines(axis), axis.lines(self._sample.patch)
-
-        def coherence(lines: Groups) -> tuple[float, float]:
-            counts = lines.sums(self._valid[None])
-            pairs = np.square(lines.sums(self._components)).sum(dtype=float) - own
-            return float(pairs), float((counts * (counts - 1)).sum(dtype=float))
-
-        own = np.einsum("bij,bij->b", self._components, self._components).sum(dtype=float)
-        (near, near_count), (every, every_count) = coherence(within), coherence(across)
-        return (every - near) * near_count > 0.5 * near * (every_count - near_count)
-
-    def _scattered_evidence(self, mixer: np.ndarray) -> Evidence:
-        """Pixels from all over the scene: only a long baseline fixes the angle well enough for long lines."""
-        scene = self._scene
-        share = min(_EVIDENCE_PIXELS / (scene.rows * scene.columns), 1)
+    def _evidence(self, mixtures: np.ndarray, chosen: Callable[[Patch], np.ndarray]) -> Evidence:
+        """The whole of a small scene, or the `chosen` pixels of a large one."""
+        scene, detail = self._scene, self._detail
+        if self._sample.is_whole:
+            rows, columns = np.nonzero(detail.valid)
+            return Evidence(rows, columns, matmul(mixtures.astype(np.float32), detail.components[:, rows, columns]))
+        mixer = matmul(mixtures, detail.mixer)
 
         def pick(window: Window) -> tuple[np.ndarray, ...]:
             patch = scene.patch(window)
             masks = self._model.masks(patch)
-            images = direction.equalised(mixer, _detail(self._model.destriped(patch, masks), masks))
-            lottery = (patch.rows * math.sqrt(2) + patch.columns * (math.sqrt(5) - 1) / 2 + patch.rows**2 * math.e) % 1
-            rows, columns = np.nonzero(masks.valid & (lottery < share))
-            return rows + window[0].start, columns + window[1].start, images[:, rows, columns]
+            rows, columns = np.nonzero(masks.valid & chosen(patch))
+            values = np.zeros((len(mixer), 0), np.float32)
+            if len(rows):
+                values = direction.equalised(mixer, self._fine_detail(patch, masks)[:, rows, columns])
+            return rows + window[0].start, columns + window[1].start, values
 
-        stage = scene.progress.part(0, 0.1, "Finding the stripe direction")
-        parts = list(scene.each_block(pick, stage))
+        parts = list(scene.each_block(pick, scene.progress.silent()))
         return Evidence(*(np.concatenate(column, -1) for column in zip(*parts)))
 
+    def _fine_detail(self, patch: Patch, masks: Masks) -> np.ndarray:
+        bands = slice(None) if self._bands is None else self._bands
+        whitened = self._model.destriped(patch, masks)[bands]
+        return direction.fine_detail(whitened, None if masks.missing is None else ~masks.missing[bands])
 
-def _detail(whitened: np.ndarray, masks: Masks) -> np.ndarray:
-    return direction.fine_detail(whitened, None if masks.missing is None else ~masks.missing)
+
+def _lottery(patch: Patch) -> np.ndarray:
+    """A number from 0 to 1 for each pixel, spread evenly and in no pattern that lines could follow."""
+    return (patch.rows * math.sqrt(2) + patch.columns * (math.sqrt(5) - 1) / 2 + patch.rows**2 * math.e) % 1

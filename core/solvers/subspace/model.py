@@ -12,26 +12,28 @@ from ...model.sparse.impulses import Impulses, ImpulseSearch, Separated
 from ...model.sparse.masks import Masks, find_masks
 from ...model.sparse.stuck_values import StuckValues
 from ...model.stripes.border_pixels import reassign_border_pixels
-from ...model.stripes.detector_map import StraightLines
+from ...model.stripes.detector_map import DetectorMap
+from ...model.stripes.roughness import clearly_rougher, roughening
 from ...model.stripes.tensor import Stripes
+from ...numerics.interpolation import Kernel
 
 
 @dataclass(frozen=True)
 class Model:
     stuck: StuckValues
-    dead_along: tuple[StraightLines, ...]
+    dead_along: tuple[DetectorMap, ...]
     subspace: Subspace
     prior: np.ndarray  # see `fit_prior`
     impulses: Impulses | None = None
-    stripes: Stripes | None = None
+    stripes: tuple[Stripes, ...] = ()  # one for each family
 
-    @property
-    def has_gain(self) -> bool:
-        return self.stripes is not None and self.stripes.gain is not None
+    def stripes_on(self, detectors: DetectorMap) -> Stripes | None:
+        return next((stripes for stripes in self.stripes if stripes.detectors is detectors), None)
 
-    @property
-    def has_drift(self) -> bool:
-        return self.stripes is not None and len(self.stripes.series) > 1
+    def with_stripes(self, detectors: DetectorMap, stripes: Stripes | None) -> Model:
+        """With these in place of the stripes on that map."""
+        others = tuple(each for each in self.stripes if each.detectors is not detectors)
+        return replace(self, stripes=others if stripes is None else (*others, stripes))
 
     def with_mean(self, mean: np.ndarray) -> Model:
         return replace(self, subspace=replace(self.subspace, mean=mean))
@@ -41,53 +43,58 @@ class Model:
 
     def destriped(self, patch: Patch, masks: Masks) -> np.ndarray:
         """The whitened values less the stripes, and 0 where missing."""
-        whitened = self._less_mapped_stripes(patch, masks)
-        if self.stripes is not None and self.stripes.detectors.is_oblique:
-            pixels, further = self._border_pixels(self.stripes, whitened, patch, masks)
-            whitened.reshape(len(whitened), -1)[:, pixels] -= further
-        return whitened
+        return self._destriped(patch, masks)[0]
 
     def stripe_layer(self, patch: Patch, masks: Masks) -> np.ndarray:
         """The stripes in the input's units."""
-        if self.stripes is None:
-            return np.zeros_like(patch.values)
-        layer = self.stripes.layer(patch)
-        if self.stripes.detectors.is_oblique:
-            pixels, further = self._border_pixels(self.stripes, self._less_mapped_stripes(patch, masks), patch, masks)
-            layer.reshape(len(layer), -1)[:, pixels] += further * self.subspace.noise[:, None]
+        has_gain = any(stripes.gain is not None for stripes in self.stripes)
+        # Without gain the values do not matter, and zeros keep their rounding out.
+        values = patch.values if has_gain else np.zeros_like(patch.values)
+        rest, bands = values.copy(), len(values)
+        for stripes in self.stripes:
+            stripes.take_from(rest, patch, np.zeros(bands), np.ones(bands))
+        layer = np.subtract(values, rest, out=rest)
+        if self._with_doubtful_borders():
+            for pixels, further in self._destriped(patch, masks)[1]:
+                layer.reshape(bands, -1)[:, pixels] += further * self.subspace.noise[:, None]
         if masks.saturated is not None:
             np.copyto(layer, 0, where=masks.saturated)
         return layer
 
-    def _less_mapped_stripes(self, patch: Patch, masks: Masks) -> np.ndarray:
-        whitened = self.subspace.whiten(patch.values)
-        if self.stripes is not None:
-            self.stripes.take_from(whitened, patch, self.subspace)
+    def _with_doubtful_borders(self) -> list[Stripes]:
+        return [
+            each for each in self.stripes if each.detectors.kernel is Kernel.NEAREST and not each.detectors.is_exact
+        ]
+
+    def _destriped(self, patch: Patch, masks: Masks) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:
+        """Also the pixels that were moved to the next line, with what more was taken off them."""
+        subspace, moved = self.subspace, []
+        whitened = subspace.whiten(patch.values)
+        for stripes in self.stripes:
+            stripes.take_from(whitened, patch, subspace.mean, subspace.noise)
         if masks.missing is not None:
             np.copyto(whitened, 0, where=masks.missing)
-        return whitened
+        for stripes in self._with_doubtful_borders():
+            labels = stripes.detectors.coordinate(patch.rows, patch.columns).astype(np.intp)
+            first = max(labels.min() - 1, 0)
+            table = (stripes.series[0][:, first : labels.max() + 2] / subspace.noise[:, None]).astype(np.float32)
+            pixels, further = reassign_border_pixels(
+                subspace, self.prior, table, labels - first, whitened, masks.missing
+            )
+            whitened.reshape(len(whitened), -1)[:, pixels] -= further
+            moved.append((pixels, further))
+        return whitened, moved
 
-    def _border_pixels(
-        self, stripes: Stripes, whitened: np.ndarray, patch: Patch, masks: Masks
-    ) -> tuple[np.ndarray, np.ndarray]:
-        labels = stripes.detectors.index(patch.rows, patch.columns)
-        first = max(labels.min() - 1, 0)
-        table = (stripes.series[0][:, first : labels.max() + 2] / self.subspace.noise[:, None]).astype(np.float32)
-        return reassign_border_pixels(self.subspace, self.prior, table, labels - first, whitened, masks.missing)
-
-    def unless_rougher(self, stripes: Stripes | None, patch: Patch, masks: Masks) -> Stripes | None:
-        """The stripes, unless taking them off raises the gradient term. With few bands that is the last word."""
-        if stripes is None or not self.subspace.needs_neighbours:
-            return stripes
-        axis = stripes.detectors.step_axis + 1
-
-        def roughness(trial: Stripes | None) -> float:
-            whitened = replace(self, stripes=trial).destriped(patch, masks)
-            if masks.missing is not None:
-                whitened[masks.missing] = np.nan
-            return float(np.nansum(np.sqrt(np.sqrt(np.square(np.diff(whitened, axis=axis)) + 1)), dtype=float))
-
-        return stripes if roughness(stripes) <= roughness(None) else None
+    def unless_rougher(
+        self, stripes: Stripes, patch: Patch, masks: Masks, must_gain: bool
+    ) -> tuple[Stripes | None, int]:
+        """The stripes of the bands that they do not leave rougher, and in how many bands they were refused."""
+        before, after = (self.with_stripes(stripes.detectors, each).destriped(patch, masks) for each in (None, stripes))
+        rise = roughening(before, after, masks.missing, stripes.detectors, patch)
+        refused = clearly_rougher(rise)
+        if (must_gain and rise.sum() > 0) or 2 * refused.sum() > rise.any(1).sum():
+            return None, len(refused)
+        return stripes.only_in(~refused), np.count_nonzero(refused)
 
     def separated(self, patch: Patch, masks: Masks) -> Separated:
         whitened = self.destriped(patch, masks)

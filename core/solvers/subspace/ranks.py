@@ -13,19 +13,18 @@ from ...numerics.tucker import decompose
 from ...progress import Progress
 from ...settings import Settings
 from .restorer import Restorer
+from .scene import Scene
 
 _SWEEPS = 3
 
 
-def stripe_ranks(stripes: Stripes | None, settings: Settings) -> tuple[int, int, int]:
+def stripe_ranks(stripes: Stripes | None, scene: Scene, settings: Settings) -> tuple[int, int, int]:
     """Along, across and spectral: the highest that the tensor's shape and the settings allow."""
     if stripes is None:
         return 0, 0, 0
     tables = _tables(stripes)
     bands, lines = np.count_nonzero(tables.any((0, 2))), np.count_nonzero(tables.any((0, 1)))
-    detectors = stripes.detectors
-    count = min(-(-lines // detectors.split), detectors.rows + detectors.columns)
-    across = min(count, len(tables) * bands, settings.stripe_rank_across or lines)
+    across = min(lines, scene.rows + scene.columns, len(tables) * bands, settings.stripe_rank_across or lines)
     spectral = min(bands, len(tables) * lines, settings.stripe_rank_spectral or bands)
     return len(stripes.series), int(across), int(spectral)
 
@@ -34,9 +33,9 @@ def _tables(stripes: Stripes) -> np.ndarray:
     return stripes.series if stripes.gain is None else np.concatenate([stripes.series, stripes.gain[None]])
 
 
-def with_stripe_ranks(stripes: Stripes, subspace: Subspace, settings: Settings, progress: Progress) -> Stripes:
-    _, across, spectral = stripe_ranks(stripes, settings)
-    _, most_across, most_spectral = stripe_ranks(stripes, Settings())
+def with_stripe_ranks(stripes: Stripes, subspace: Subspace, scene: Scene) -> Stripes:
+    _, across, spectral = stripe_ranks(stripes, scene, scene.settings)
+    _, most_across, most_spectral = stripe_ranks(stripes, scene, Settings())
     if (across, spectral) == (most_across, most_spectral):
         return stripes
     tables, terms = _tables(stripes), len(stripes.series)
@@ -44,7 +43,7 @@ def with_stripe_ranks(stripes: Stripes, subspace: Subspace, settings: Settings, 
     scale = np.repeat(1 / subspace.noise[None, :, None], len(tables), 0)
     scale[terms:] = subspace.spread[:, None]
     ranks = (len(tables), spectral, across if across < most_across else tables.shape[2])
-    tables = decompose(tables * scale, ranks, sweeps=_SWEEPS, progress=progress).expand() / scale
+    tables = decompose(tables * scale, ranks, sweeps=_SWEEPS, progress=scene.progress).expand() / scale
     gain = None if stripes.gain is None else np.clip(tables[terms], -LARGEST_GAIN_ERROR, LARGEST_GAIN_ERROR)
     return replace(stripes, series=tables[:terms], gain=gain)
 

@@ -28,7 +28,8 @@ def coefficients_of(image: Subspace, separated: Separated) -> tuple[np.ndarray, 
     certainty = np.ones((image.rank, height * width), np.float32)
     unknown = separated.unknown.reshape(bands, -1)
     pixels = np.flatnonzero(unknown.any(0))
-    certainty[:, pixels] = mix(np.square(image.basis.T), (~unknown[:, pixels]).astype(np.float32))
+    shares = np.square(image.analysis)
+    certainty[:, pixels] = mix(shares / shares.sum(1, keepdims=True), (~unknown[:, pixels]).astype(np.float32))
     return image.project(separated.filled), certainty.reshape(-1, height, width)
 
 

@@ -30,6 +30,7 @@ _LONGEST_SIDE = 384
 @dataclass(frozen=True)
 class Scene:
     cube: Cube
+    detectors: Cube | None  # numbers each pixel's detector
     bands: np.ndarray  # the others pass through
     settings: Settings
     progress: Progress

@@ -13,14 +13,18 @@ from ...errors import Diverged
 from ...model.image.exponent import sample_exponents
 from ...model.image.hyper_laplacian import fit_smoother
 from ...model.image.rare_signals import fit_rare_signals
+from ...model.noise.local_level import local_variance
 from ...model.sample import Sample, draw_sample
 from ...numerics import blas
 from ...progress import Progress
 from ...results import Block, Choices, Emit, Findings, Part
-from ...settings import HIGHEST_P, Settings
+from ...settings import Settings
+from .findings import findings_of, nothing_found
 from .first_look import FEWEST_VALUES, Start, first_look
 from .fit import fit_sample
-from .ranks import spatial_ranks, stripe_ranks, with_spatial_ranks, with_stripe_ranks
+from .model import Model
+from .ranks import spatial_ranks, with_spatial_ranks, with_stripe_ranks
+from .refinement import Refinement
 from .restorer import Restorer, coefficients_of, residual_of
 from .survey import passes_needed, survey
 
@@ -38,8 +42,15 @@ class _Plan:
     done: float  # the share of the run that fitting took
 
 
-def restore(cube: Cube, settings: Settings, wanted: frozenset[Part], emit: Emit, progress: Progress) -> Findings:
-    plan = _plan(cube, settings, progress, restoring=True)
+def restore(
+    cube: Cube,
+    settings: Settings,
+    wanted: frozenset[Part],
+    emit: Emit,
+    progress: Progress,
+    detectors: Cube | None = None,
+) -> Findings:
+    plan = _plan(cube, detectors, settings, progress, restoring=True)
     if plan is None:
         return _pass_through(cube, settings, wanted, emit, progress)
     restorer, remaining = plan.restorer, progress.part(plan.done, 1, "Restoring")
@@ -55,12 +66,12 @@ def restore(cube: Cube, settings: Settings, wanted: frozenset[Part], emit: Emit,
     return replace(plan.findings, choices=replace(plan.findings.choices, sparse_share=sparse / max(valid, 1)))
 
 
-def choose(cube: Cube, settings: Settings, progress: Progress) -> Choices:
-    plan = _plan(cube, settings, progress, restoring=False)
-    return (_nothing_found(cube, settings) if plan is None else plan.findings).choices
+def choose(cube: Cube, settings: Settings, progress: Progress, detectors: Cube | None = None) -> Choices:
+    plan = _plan(cube, detectors, settings, progress, restoring=False)
+    return (nothing_found(cube, settings) if plan is None else plan.findings).choices
 
 
-def _plan(cube: Cube, settings: Settings, progress: Progress, restoring: bool) -> _Plan | None:
+def _plan(cube: Cube, detectors: Cube | None, settings: Settings, progress: Progress, restoring: bool) -> _Plan | None:
     size = float(np.prod(cube.shape, dtype=float)) * restoring
     sampled = min(_SAMPLE_COST / (_SAMPLE_COST + (1 + _SURVEY_COST) * size), 0.85 if restoring else 0.7)
     fitting = progress.part(0, sampled, "Estimating noise and stripes")
@@ -72,7 +83,7 @@ def _plan(cube: Cube, settings: Settings, progress: Progress, restoring: bool) -
             exponents = pool.submit(_exponents, sample, cube.bad_bands, settings, fitting.silent())
             if settings.workers == 1:
                 exponents.result()
-            start = first_look(cube, sample, settings, fitting)
+            start = first_look(cube, detectors, sample, settings, fitting)
             del sample
             return None if start is None else _fit(start, exponents, progress, sampled, restoring)
     except np.linalg.LinAlgError as error:
@@ -89,47 +100,39 @@ def _exponents(sample: Sample, bad_bands: frozenset[int], settings: Settings, pr
 
 def _fit(start: Start, exponents: Future[_Exponents], progress: Progress, sampled: float, restoring: bool) -> _Plan:
     scene, settings = start.scene, start.scene.settings
-    fitted = fit_sample(start, scene.progress.part(0.1, 0.85))
-    masks = fitted.masks
-    surveying = _SURVEY_COST * passes_needed(start, fitted)
+    fit, convergence = fit_sample(start, scene.progress.part(0.1, 0.85))
+    surveying = _SURVEY_COST * passes_needed(fit)
     done = sampled + (1 - sampled) * surveying / (surveying + 1) if restoring else 1
-    model = survey(start, fitted, progress.part(sampled, done, "Measuring stripes"))
-    if model.stripes is not None:
-        model = replace(model, stripes=with_stripe_ranks(model.stripes, model.subspace, settings, progress))
+    model = survey(fit, progress.part(sampled, done, "Measuring stripes"))
+    model = _final_stripes(model, fit)
 
-    image = model.subspace.at_rank(settings.rank_spectral)
-    coefficients, certainty = coefficients_of(image, fitted.separated)
-    smoother = fit_smoother(image, coefficients, certainty, masks.valid, exponents.result(), settings, progress)
+    image, valid = model.subspace.at_rank(settings.rank_spectral).minimum_noise_fraction(), fit.masks.valid
+    coefficients, certainty = coefficients_of(image, fit.separated)
+    residual = residual_of(image, fit.separated, coefficients)
+    # Below the rank that the data asks for, the residual holds scene. Giving that back would undo the user's choice.
+    is_noise = image.rank >= model.subspace.rank
+    local_noise = local_variance(residual, fit.separated.unknown, image.rank if is_noise else len(residual), valid)
+    smoother = fit_smoother(image, coefficients, certainty, local_noise, valid, exponents.result(), settings, progress)
     restorer = Restorer(scene, model, image, smoother, None)
-    # Below the rank that the data asks for, giving back would undo the user's choice.
-    if image.rank >= model.subspace.rank:
-        residual = residual_of(image, fitted.separated, coefficients)
-        restorer = replace(restorer, rare_signals=fit_rare_signals(residual, masks.valid))
-
-    noise, strength = np.zeros((2, scene.cube.shape[0]))
-    noise[scene.bands] = model.subspace.noise
-    if model.stripes is not None:
-        strength[scene.bands] = model.stripes.strength(model.subspace)
-    faults = masks.faults(fitted.separated.unknown)
-    values = start.sample.patch.values.size - (0 if masks.gaps is None else np.count_nonzero(masks.gaps))
-    choices = Choices(
-        *spatial_ranks(scene.rows, scene.columns, settings),
-        image.rank,
-        *stripe_ranks(model.stripes, settings),
-        *smoother.exponents,
-        stripe_direction=model.stripes.detectors.degrees if model.stripes else settings.stripe_direction or 0.0,
-        stripes_found=model.stripes is not None,
-        sparse_share=0.0 if faults is None else np.count_nonzero(faults) / values,
-        noise_level=float(np.median(model.subspace.noise)),
-    )
-    return _Plan(restorer, Findings(choices, noise, strength, fitted.convergence), done)
+    if is_noise:
+        restorer = replace(restorer, rare_signals=fit_rare_signals(residual, valid, image.correlation))
+    return _Plan(restorer, findings_of(restorer, fit, convergence), done)
 
 
-def _nothing_found(cube: Cube, settings: Settings) -> Findings:
-    bands, rows, columns = cube.shape
-    height, width, spectral = (p or HIGHEST_P for p in (settings.p_height, settings.p_width, settings.p_spectral))
-    choices = Choices(rows, columns, bands, 0, 0, 0, height, width, spectral, 0.0, False, 0.0, 0.0)
-    return Findings(choices, np.zeros(bands), np.zeros(bands), ())
+def _final_stripes(model: Model, fit: Refinement) -> Model:
+    """At the ranks that the user set, and without what would do harm."""
+    scene = fit.start.scene
+    for stripes in model.stripes:
+        scene.progress.check()
+        truncated = with_stripe_ranks(stripes, model.subspace, scene)
+        kept, refused = model.unless_rougher(truncated, fit.patch, fit.masks, must_gain=not fit.model.stripes)
+        model = model.with_stripes(stripes.detectors, kept if kept and kept.weight(model.subspace) else None)
+        if refused:
+            scene.progress.warning(
+                f"What looks like stripes at {stripes.detectors.degrees:.1f} degrees was left in {refused} of the "
+                "bands, because taking it out would make the scene rougher."
+            )
+    return model
 
 
 def _pass_through(cube: Cube, settings: Settings, wanted: frozenset[Part], emit: Emit, progress: Progress) -> Findings:
@@ -141,4 +144,4 @@ def _pass_through(cube: Cube, settings: Settings, wanted: frozenset[Part], emit:
         progress.advance(index / len(blocks))
         values = cube.read(*window)
         emit(Block(*window, {part: values if part is Part.RESTORED else values * 0 for part in wanted}))
-    return _nothing_found(cube, settings)
+    return nothing_found(cube, settings)

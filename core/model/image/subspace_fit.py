@@ -1,0 +1,141 @@
+"""Estimates the noise covariance and the signal subspace together, from the covariance between bands.
+
+With many bands, factor analysis parts the two. With few, or where it would take scene for noise, a band's noise is
+what regression on the others leaves, and is taken to be white.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...numerics.blas import gram, matmul, mix
+from ...numerics.filters import any_known
+from ...numerics.groups import Groups
+from ..noise.correlation import Correlation, holds_scene, pixel_correlation
+from ..noise.covariance import unpredictable_variance, white_variance
+from .factor_analysis import Factors, fit_noise_covariance, principal_factors
+from .rank import counted_rank
+from .subspace import FEW_BANDS, WEAKEST, Subspace
+
+_WITNESS_BANDS = 24  # of the residual; with thousands of pixels each, they give a correlation to 0.003
+
+
+@dataclass(frozen=True)
+class _Moments:
+    centred: np.ndarray  # bands x height x width, less the mean of each line, and 0 where not valid
+    valid: np.ndarray
+    mean: np.ndarray
+    profiles: list[tuple[np.ndarray, np.ndarray]]  # for each family: bands x lines of means, and the lines' pixels
+    covariance: np.ndarray
+    freedom: int
+    present: np.ndarray  # the share of each band that was measured
+    lacking: np.ndarray  # the noise variance that its predicted values lack
+    lowest: np.ndarray  # the least noise variance allowed
+
+
+def fit_subspace(
+    last: Subspace, filled: np.ndarray, unknown: np.ndarray | None, families: Sequence[Groups]
+) -> Subspace:
+    """A better subspace from data whitened by `last`, whose unknown values were filled by prediction.
+
+    Taking the mean off each line of each family first keeps stripes out of both the noise and the basis.
+    """
+    moments = _moments(last, filled, unknown, families)
+    bands, covariance, freedom = len(filled), moments.covariance, moments.freedom
+    shared = _shared_noise(moments) if bands > FEW_BANDS else None
+    variance, correlation, least_rank = shared or (_white_noise(moments), Correlation(), 1)
+    scale = np.sqrt(variance)[:, None]
+
+    def factors_of(covariance: np.ndarray) -> Factors:
+        whitened = covariance / scale / scale.T
+        if shared is None:
+            return _counted(whitened, freedom)
+        return principal_factors(whitened, correlation.bands, freedom, least_rank)
+
+    factors = factors_of(covariance)
+    if factors.rank < bands and moments.profiles:
+        spare = factors.directions[:, factors.rank :]
+        outside = ((matmul(spare, matmul(spare.T, profile / scale)), counts) for profile, counts in moments.profiles)
+        slow = np.hstack([_slow_changes(*profile) for profile in outside]) * scale
+        if slow.size:
+            factors = factors_of(covariance + gram(slow))
+    # A fixed sign keeps later steps from depending on the eigensolver's whim.
+    directions = factors.directions * np.where(factors.directions.sum(0) < 0, -1, 1)
+    basis, spare = np.split(directions.astype(np.float32), [factors.rank], 1)
+    mean, power = last.mean + last.noise * moments.mean, np.maximum(factors.power[: factors.rank], WEAKEST)
+    return Subspace(mean, last.noise * scale[:, 0], last.lowest_noise, basis.copy(), power, spare, correlation)
+
+
+def _moments(last: Subspace, filled: np.ndarray, unknown: np.ndarray | None, families: Sequence[Groups]) -> _Moments:
+    bands, valid = len(filled), np.ones(filled.shape[1:], bool) if unknown is None else any_known(unknown)
+    centred = filled if valid.all() else filled * valid
+    freedom = pixels = np.count_nonzero(valid)
+    mean, profiles = np.zeros(bands), []
+    for groups in families or [Groups(np.zeros((1, 1), np.intp))]:
+        counts = groups.sums(valid[None])[0]
+        means = groups.sums(centred) / np.maximum(counts, 1)
+        centred = centred - groups.spread(means)
+        if not valid.all():
+            centred *= valid
+        freedom -= np.count_nonzero(counts)
+        level = (means * counts).sum(1, float) / pixels
+        mean += level
+        profiles.append(((means - level[:, None])[:, counts > 0], counts[counts > 0]))
+    freedom = max(freedom, 1)
+    present = np.ones(bands)
+    if unknown is not None:
+        present = np.array([band.size - np.count_nonzero(band) for band in unknown]).clip(1) / pixels
+    # A prediction lacks the noise that the real value had. Without it the noise level would collapse.
+    lacking = (1 - present) * (last.rank > 0)
+    lowest = np.square(last.lowest_noise / last.noise)
+    covariance = gram(centred.reshape(bands, -1)) / freedom + np.diag(lacking + 0.25 * lowest)
+    return _Moments(centred, valid, mean, profiles if families else [], covariance, freedom, present, lacking, lowest)
+
+
+def _shared_noise(moments: _Moments) -> tuple[np.ndarray, Correlation, int] | None:
+    """The noise, and the least rank that leaves no texture of the scene in it. None where no modest rank does."""
+    covariance, freedom, least_rank = moments.covariance, moments.freedom, 1
+    while 2 * least_rank <= len(covariance):
+        variance, between_bands = fit_noise_covariance(covariance, freedom, moments.lowest, least_rank)
+        scale = np.sqrt(variance)
+        factors = principal_factors(covariance / np.outer(scale, scale), between_bands, freedom, least_rank)
+        spare = factors.directions[:, factors.rank :]
+        witnesses = spare[:: max(len(spare) // _WITNESS_BANDS, 1)]
+        residual = mix(matmul(witnesses, spare.T) / scale, moments.centred)
+        if not holds_scene(residual, moments.valid):
+            if between_bands is None:
+                variance = _checked_in_space(moments, variance, factors)
+            return variance, Correlation(between_bands, pixel_correlation(residual, moments.valid)), least_rank
+        least_rank = factors.rank + 1 + factors.rank // 4
+    return None
+
+
+def _white_noise(moments: _Moments) -> np.ndarray:
+    variance = np.maximum(unpredictable_variance(moments.covariance, moments.freedom), moments.lowest)
+    factors = _counted(moments.covariance / np.sqrt(np.outer(variance, variance)), moments.freedom)
+    return _checked_in_space(moments, variance, factors)
+
+
+def _checked_in_space(moments: _Moments, variance: np.ndarray, factors: Factors) -> np.ndarray:
+    leverage = np.minimum(np.square(factors.directions[:, : factors.rank]).sum(1), 1)
+    variance = white_variance(moments.centred, moments.valid, moments.present, moments.lacking, variance, leverage)
+    return np.maximum(variance, moments.lowest)
+
+
+def _counted(covariance: np.ndarray, freedom: int) -> Factors:
+    values, vectors = (part[..., ::-1] for part in np.linalg.eigh(covariance))
+    return Factors(vectors, values - 1, len(values) if len(values) <= FEW_BANDS else counted_rank(values, freedom))
+
+
+def _slow_changes(profile: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The spectra, scaled by their strength, of what changes slowly across the lines and so is the scene's."""
+    profile = profile[:, counts >= np.median(counts) / 2]
+    values, vectors = np.linalg.eigh(gram(profile) / profile.shape[1])
+    values, vectors = np.maximum(values[::-1][:8], 0), vectors[:, ::-1][:, :8]
+    steps = np.square(np.diff(matmul(vectors.T, profile))).sum(1) / profile.shape[1]
+    # Wide stripes change slowly too, but there are many patterns of like strength among them.
+    slow = (values > 4 * steps) & (values > 30 * values[-1])
+    return vectors[:, slow] * np.sqrt(values[slow])

@@ -1,0 +1,36 @@
+"""Whether taking stripes off leaves the scene rougher, by the hyper-Laplacian cost of the steps across the lines.
+
+An estimate that holds a coast or a road takes it off where it is, and prints its negative on the calm ground in line
+with it. Under a heavy-tailed cost, the second outweighs the first.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..sample import Patch
+from .detector_map import DetectorMap
+from .footprint import Footprint, Steps
+
+_SIGNIFICANCE = 3.5  # standard errors, which a sound estimate reaches in one band of 4000 at most
+
+
+def roughening(
+    before: np.ndarray, after: np.ndarray, missing: np.ndarray | None, detectors: DetectorMap, patch: Patch
+) -> np.ndarray:
+    """Bands x edges: the rise in the cost, from two whitened versions of the patch."""
+    steps = Steps(Footprint(detectors, patch), detectors.step_axis, np.ones(before.shape[1:], bool))
+
+    def cost(images: np.ndarray) -> np.ndarray:
+        # An exponent of 1/2, rounded off within the noise.
+        return np.sqrt(np.sqrt(np.square(steps.of(images)) + 1))
+
+    rise = cost(after) - cost(before)
+    if missing is not None:
+        rise *= ~(missing[steps.first] | missing[steps.second])
+    return steps.edges.sums(rise)
+
+
+def clearly_rougher(rise: np.ndarray) -> np.ndarray:
+    """The bands in which the rise is more than the scene's own texture would give by chance."""
+    return np.asarray(rise.sum(1) > _SIGNIFICANCE * np.sqrt(np.square(rise).sum(1)))

@@ -1,0 +1,110 @@
+"""Finding the families of stripes, the strongest first and each further one in what the others leave."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.stripes.detector_map import ParallelLines, wrapped
+from ...model.stripes.given_lines import GivenLines
+from ...model.stripes.spectrometers import are_alike, second_spectrometer
+from .line_search import LineSearch
+from .model import Model
+from .refinement import Family, Refinement
+
+MOST_FAMILIES = 4  # the lines of three spectrometers, and banding across them
+# Lines that part by fewer pixels over their length share too much to be fitted in one band: they are two spectrometers.
+_PARTING = 8
+_LEAST_PARALLEL = 3.0  # degrees, for the short lines of the sample's windows
+# A further family must show on this share of its lines. One band of Gaussian stripes shows on a third, more bands on
+# more, and a coast or a planet's limb on under a fifth. Less will do square to known lines, where banding runs.
+_SPREAD, _SPREAD_ACROSS, _SKEW = 0.3, 0.15, 10.0
+
+
+def begin_with_strongest(fit: Refinement) -> None:
+    scene, typed = fit.start.scene, fit.settings.stripe_direction
+    if not fit.settings.remove_stripes:
+        return fit.begin([])
+    given = [] if scene.detectors is None else [Family(GivenLines.of(scene.detectors, scene.progress))]
+    if given and typed is None:
+        return fit.begin(given)
+    search = _search(fit, fit.model)
+    if typed is not None:
+        return fit.begin(given + [Family(search.lines_near(typed, True))] * search.is_long_enough(typed))
+    likely = [Family(search.lines_near(angle)) for angle in search.likely_angles()]
+    axes = [ParallelLines(scene.rows, scene.columns, angle) for angle in (0.0, 90.0) if search.is_long_enough(angle)]
+    spares = [Family(axis) for axis in axes if all(axis != family.detectors for family in likely)]
+    del search
+    fit.begin((likely + spares)[:1])
+    if len(likely) == 1 and likely[0].detectors.is_aligned:
+        return None
+    # Faint stripes that only whole lines will show are likelier along an axis.
+    fallback = next((family for family in likely + spares if family.detectors.is_aligned), None)
+    best = _heaviest(fit, likely) or _heaviest(fit, spares) or fallback
+    if best is not None and [best] != fit.families:
+        fit.adopt([best])
+    return None
+
+
+def add_family(fit: Refinement, tried: list[float]) -> bool:
+    """Whether one more was found. `tried` gathers the directions that need not be looked at again."""
+    if fit.settings.stripe_direction is not None or not fit.model.stripes or len(fit.families) >= MOST_FAMILIES:
+        return False
+    # Drift along one family's lines can stand in for most of a second family that is nearly parallel.
+    steady = tuple(replace(stripes, series=stripes.series[:1]) for stripes in fit.model.stripes)
+    search = _search(fit, replace(fit.model, stripes=steady))
+    length = min(fit.start.scene.rows, fit.start.scene.columns)
+    parallel = max(float(np.degrees(np.arctan(_PARTING / length))), _LEAST_PARALLEL)
+    for angle in search.likely_angles():
+        if _is_within(parallel, angle, *tried):
+            continue
+        lines = search.lines_near(angle)
+        twins = [each for each in fit.families if _is_within(parallel, each.detectors.degrees, angle, lines.degrees)]
+        for twin in twins:
+            if pair := _two_spectrometers(fit, twin, lines):
+                fit.adopt([family for family in fit.families if family is not twin] + pair)
+                return True
+        is_across = _is_within(_SKEW, lines.degrees + 90, *(stripes.detectors.degrees for stripes in fit.model.stripes))
+        is_spread = not twins and search.spread_over(lines) > (_SPREAD_ACROSS if is_across else _SPREAD)
+        if is_spread and fit.weight_of(Family(lines)):
+            fit.adopt([*fit.families, Family(lines)])
+            return True
+        tried.append(angle)
+    return False
+
+
+def _search(fit: Refinement, model: Model, bands: np.ndarray | None = None) -> LineSearch:
+    return LineSearch(fit.start.scene, fit.start.sample, model, fit.masks, bands)
+
+
+def _heaviest(fit: Refinement, families: list[Family]) -> Family | None:
+    """Straight things in the scene can outshine its stripes, so each direction is put to the real test."""
+    weights = [fit.weight_of(family) for family in families]
+    return families[int(np.argmax(weights))] if any(weights) else None
+
+
+def _is_within(limit: float, degrees: float, *others: float) -> bool:
+    return any(abs(wrapped(degrees - other)) < limit for other in others)
+
+
+def _two_spectrometers(fit: Refinement, known: Family, lines: ParallelLines) -> list[Family] | None:
+    """The bands of `known`, dealt between its lines and these. None where its own lines serve them all."""
+    if not isinstance(known.detectors, ParallelLines):
+        return None
+    model = fit.model.with_stripes(known.detectors, None)
+    striped = model.destriped(fit.patch, fit.masks)
+    own = np.ones(len(striped), bool) if known.bands is None else known.bands
+    maps = known.detectors, lines
+    for is_aligned_apart in (False, True):
+        second = second_spectrometer(maps, own, striped, model.subspace, fit.patch, fit.masks.valid)
+        if second is None or are_alike(*maps):
+            return None
+        parts = own & ~second, second
+        if not parts[0].any():
+            return [Family(maps[1], known.bands)]
+        if not is_aligned_apart:
+            # Each set of lines was pulled towards the other's stripes, so it is aligned again in its own bands.
+            one, other = (_search(fit, model, part).lines_near(each.degrees) for each, part in zip(maps, parts))
+            maps = one, other
+    return [Family(*family) for family in zip(maps, parts)]

@@ -1,0 +1,63 @@
+"""What the fit found, as the caller is told it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...cube import Cube
+from ...model.stripes.detector_map import ParallelLines
+from ...model.stripes.tensor import Stripes
+from ...results import Choices, Findings, StripeFamily
+from ...settings import HIGHEST_P, Settings
+from .ranks import spatial_ranks, stripe_ranks
+from .refinement import Refinement
+from .restorer import Restorer
+
+_NOTICEABLE = 0.1  # of the noise, or 1% of its power; every band gets some correction, however small
+
+
+def findings_of(restorer: Restorer, fit: Refinement, convergence: tuple[float, ...]) -> Findings:
+    scene, subspace, settings = restorer.scene, restorer.model.subspace, restorer.scene.settings
+    families = sorted(restorer.model.stripes, key=lambda stripes: -stripes.weight(subspace))
+    strongest = next(iter(families), None)
+    noise, strength = np.zeros((2, scene.cube.shape[0]))
+    noise[scene.bands] = subspace.noise
+    strength[scene.bands] = np.sqrt(sum(np.square(stripes.strength(subspace)) for stripes in families))
+    faults, gaps = fit.masks.faults(fit.separated.unknown), fit.masks.gaps
+    values = fit.patch.values.size - (0 if gaps is None else np.count_nonzero(gaps))
+    choices = Choices(
+        *spatial_ranks(scene.rows, scene.columns, settings),
+        restorer.image.rank,
+        *stripe_ranks(strongest, scene, settings),
+        *restorer.smoother.exponents,
+        stripe_direction=strongest.detectors.degrees if strongest else settings.stripe_direction or 0.0,
+        stripes_found=bool(families),
+        sparse_share=0.0 if faults is None else np.count_nonzero(faults) / values,
+        noise_level=float(np.median(subspace.noise)),
+        stripe_families=len(families),
+    )
+    return Findings(choices, noise, strength, convergence, tuple(_described(each, restorer) for each in families))
+
+
+def _described(stripes: Stripes, restorer: Restorer) -> StripeFamily:
+    detectors, subspace = stripes.detectors, restorer.model.subspace
+    strength = stripes.strength(subspace) / subspace.noise
+    striped = strength > min(_NOTICEABLE, strength.max() / 2)
+    shape = "given"
+    if isinstance(detectors, ParallelLines):
+        shape = "straight" if detectors.roll is None else "curved"
+    return StripeFamily(
+        direction=detectors.degrees,
+        shape=shape,
+        pitch=1 / detectors.density,
+        resampling=detectors.kernel.name.lower(),
+        bands=tuple(map(int, restorer.scene.bands[striped])),
+        strength=float(np.median(strength[striped])) if striped.any() else 0.0,
+    )
+
+
+def nothing_found(cube: Cube, settings: Settings) -> Findings:
+    bands, rows, columns = cube.shape
+    height, width, spectral = (p or HIGHEST_P for p in (settings.p_height, settings.p_width, settings.p_spectral))
+    choices = Choices(rows, columns, bands, 0, 0, 0, height, width, spectral, 0.0, False, 0.0, 0.0)
+    return Findings(choices, np.zeros(bands), np.zeros(bands), ())

@@ -1,0 +1,126 @@
+"""The model of the sample while it is being fitted, and the steps that improve each of its terms."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...model.image.subspace import FEW_BANDS
+from ...model.image.subspace_fit import fit_subspace
+from ...model.sparse.dead_lines import dead_lines
+from ...model.sparse.impulse_rate import fit_impulses
+from ...model.sparse.impulses import ImpulseSearch, Separated
+from ...model.sparse.prediction import fit_prior
+from ...model.stripes.detector_map import DetectorMap, line_groups
+from ...model.stripes.fit import fit_stripes
+from ...model.stripes.sums import Sums, Surveyor, add_up, surveyor_for
+from ...model.stripes.tensor import Stripes
+from ...numerics.filters import spread_into
+from ...numerics.groups import Groups
+from ...settings import USUAL_LAMBDA2
+from .first_look import Start
+
+_STRETCH = 10  # pixels of a line over which drift and gain change little
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Lines that may hold stripes."""
+
+    detectors: DetectorMap
+    bands: np.ndarray | None = None  # a mask, where the lines are those of one spectrometer among several
+
+    def confined(self, stripes: Stripes | None) -> Stripes | None:
+        return stripes if stripes is None or self.bands is None else stripes.only_in(self.bands)
+
+
+class Refinement:
+    def __init__(self, start: Start) -> None:
+        self.start, self.patch, self.model, self.masks = start, start.sample.patch, start.model, start.masks
+        self.settings, self.progress = start.scene.settings, start.scene.progress
+        self.families: list[Family] = []
+        self.separated = Separated(self.patch.values, None)  # `begin` whitens it
+
+    def begin(self, families: list[Family]) -> None:
+        """The first subspace, with the means of these lines left out of it."""
+        self.families, known = families, self.model.dead_along
+        for detectors in (family.detectors for family in families if known and not family.detectors.is_aligned):
+            if dead_lines(self.patch, detectors) is not None:
+                self.model = replace(self.model, dead_along=(*self.model.dead_along, detectors))
+                self.masks = self.model.masks(self.patch)
+        # Missing values take their neighbours' until there is a basis to predict them with.
+        whitened, missing = self.model.destriped(self.patch, self.masks), self.masks.missing
+        self.separated = Separated(whitened if missing is None else spread_into(whitened, ~missing, 3), missing)
+        self.adopt(families)
+
+    def adopt(self, families: list[Family]) -> None:
+        """Goes on with these families. The stripes of others are given back."""
+        self.families = families
+        # Until they are fitted, drift and gain would pass for components of the scene. Short stretches hide them.
+        is_unfitted = not self.model.stripes and len(self.patch.values) > FEW_BANDS
+        self._refit_subspace([(self._stretches if is_unfitted else self._lines)(family) for family in families])
+        kept = (self.model.stripes_on(family.detectors) for family in families)
+        self.model = replace(self.model, stripes=tuple(filter(None, kept)))
+        self.separated = self.model.separated(self.patch, self.masks)
+
+    def weight_of(self, family: Family) -> float:
+        """What steady stripes on these lines cost, beyond those that are known."""
+        stripes = self._fit_stripes(family, with_gain=False)[0]
+        return 0.0 if stripes is None else stripes.weight(self.model.subspace)
+
+    def improve(self, with_gain: bool) -> None:
+        """One round: stripes, then noise and subspace, then impulses."""
+        fits = [self._fit_stripes(family, with_gain) for family in self.families]
+        striped = [family for family, (stripes, _) in zip(self.families, fits) if stripes is not None]
+        # Where there are no stripes, line means are the scene's and belong in the basis.
+        self._refit_subspace([self._lines(family) for family in striped])
+        means = [mean for stripes, mean in fits if stripes is not None]
+        if means:
+            self.model = self.model.with_mean(means[0])
+        model = self.model = replace(self.model, stripes=tuple(filter(None, (stripes for stripes, _ in fits))))
+        self.progress.check()
+        search = ImpulseSearch(model.subspace, model.prior, model.destriped(self.patch, self.masks), self.masks.missing)
+        if self.settings.remove_sparse:
+            if model.impulses is not None:
+                search.run(model.impulses)
+            self.progress.check()
+            impulses = fit_impulses(search, model.impulses, np.sqrt(self.settings.lambda2 / USUAL_LAMBDA2))
+            self.progress.check()
+            search.run(impulses)
+            self.model = replace(model, impulses=impulses)
+        self.separated = search.finish()
+
+    def surveyor(self, detectors: DetectorMap, with_gain: bool) -> Surveyor:
+        known, terms = self.model.stripes_on(detectors), self.settings.stripe_rank_along
+        filled, valid = self.separated.filled, self.masks.valid
+        return surveyor_for(self.model.subspace, known, detectors, self.patch, filled, valid, terms, with_gain)
+
+    def _fit_stripes(self, family: Family, with_gain: bool) -> tuple[Stripes | None, np.ndarray]:
+        self.progress.check()
+        surveyor = self.surveyor(family.detectors, with_gain)
+        sums: Sums = {}
+        add_up(sums, family.detectors, surveyor.sums(self.patch, self.separated, self.masks.valid))
+        self.progress.check()
+        stripes, mean = fit_stripes(sums, surveyor, self.model.stripes_on(family.detectors), self.progress)
+        stripes = family.confined(stripes)
+        if stripes is not None and self.model.subspace.needs_neighbours:
+            # Few bands know their stripes only from the steps, so the estimate has to make those smoother.
+            stripes = self.model.unless_rougher(stripes, self.patch, self.masks, must_gain=True)[0]
+        return stripes, mean
+
+    def _lines(self, family: Family) -> Groups:
+        return line_groups(family.detectors, self.patch.rows, self.patch.columns)
+
+    def _stretches(self, family: Family) -> Groups:
+        stretch = (self.patch.rows if family.detectors.step_axis else self.patch.columns) // _STRETCH
+        return Groups.of_pairs(self._lines(family).labels, stretch)
+
+    def _refit_subspace(self, lines: list[Groups]) -> None:
+        self.progress.check()
+        last, filled = self.model.subspace, self.separated.filled
+        subspace = fit_subspace(last, filled, self.separated.unknown, lines)
+        self.progress.check()
+        if subspace.needs_neighbours:
+            filled = filled * (last.noise / subspace.noise).astype(np.float32)[:, None, None]
+        self.model = replace(self.model, subspace=subspace, prior=fit_prior(subspace, filled, self.masks.valid))
