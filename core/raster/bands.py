@@ -8,18 +8,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
+from .band_names import length_unit, names_categories, wavelengths_in
 from .envi_header import field_name, split_list
 from .gdal_calls import clean_text, metadata
 
 SPECTRAL_FIELDS = ("wavelength", "wavelength units", "fwhm", "bbl")
 
-_UNITS = {
-    "Nanometers": r"nm|nanomet(er|re)s?",
-    "Micrometers": r"[u\u00b5\u03bc]m|microns?|micromet(er|re)s?",
-    "Millimeters": r"mm|millimet(er|re)s?",
+_SYNONYMS = {
+    "wavelength": r"(netcdf dim |cent(er|re|ral) )?(wavelengths?|wv?l)|band cent(er|re)s",
+    "wavelength units": r"wavelengths? units?",
+    "fwhm": r"fwhm",
+    "bbl": r"bbl",
 }
-_SYNONYMS = {"wavelengths": "wavelength", "wavelength unit": "wavelength units"}
-_IN_NAME = re.compile(r"(?:^|\()(\d+\.?\d*) ?([^\W\d]+)\)?$")
 _STALE = ("STATISTICS_", "NETCDF_", "DIM_", "_FillValue", "missing_value", "valid_", "scale_factor", "add_offset")
 
 
@@ -36,6 +38,8 @@ class Band:
     offset: float = 0.0
     unit: str = ""
     items: Mapping[str, str] = field(default_factory=dict)
+    invalid: tuple[tuple[float, float], ...] = ()  # ranges of stored values, ends included, that are no data too
+    categorical: bool = False  # holds flags or classes
 
     @property
     def wavelength_text(self) -> str:
@@ -44,16 +48,61 @@ class Band:
 
 def bands_of(dataset: Any, numbers: Sequence[int], lists: Mapping[str, str]) -> list[Band]:
     """Those bands of a GDAL dataset. What a band says of itself outranks `lists`, and those the dataset's own."""
-    shared = {**_spectral(metadata(dataset)), **_spectral(metadata(dataset, "ENVI")), **_spectral(lists)}
+    items = metadata(dataset)
+    shared = {**_spectral(items), **_spectral(metadata(dataset, "ENVI")), **_spectral(lists)}
     columns = per_band(shared, dataset.RasterCount)
-    return with_units([_band(dataset.GetRasterBand(number), columns[number - 1]) for number in numbers])
+    return with_units([_band(dataset.GetRasterBand(number), columns[number - 1], items) for number in numbers])
 
 
 def per_band(lists: Mapping[str, str], count: int) -> list[dict[str, str]]:
     """Each band's share of the spectral lists. A list of the wrong length is left out."""
-    columns = {key: split_list(value) for key, value in lists.items() if key in SPECTRAL_FIELDS}
+    columns = {key: _items_of(value) for key, value in lists.items() if key in SPECTRAL_FIELDS}
     columns["wavelength units"] = [lists.get("wavelength units", "").strip("{} ")] * count
     return [{key: column[index] for key, column in columns.items() if len(column) == count} for index in range(count)]
+
+
+def with_lists(bands: Sequence[Band], lists: Mapping[str, str]) -> tuple[Band, ...]:
+    """The bands with what these spectral lists say, wherever a band does not say it itself."""
+    completed = []
+    for band, found in zip(bands, per_band(_spectral(lists), len(bands))):
+        listed = with_spectrum(band, found)
+        own = band if band.wavelength else replace(listed, fwhm=listed.fwhm or band.fwhm)
+        fwhm = own.fwhm or (listed.fwhm if listed.wavelength in ("", own.wavelength) else "")
+        completed.append(replace(own, fwhm=fwhm, good=listed.good if band.good is None else band.good))
+    return tuple(with_units(completed))
+
+
+def with_names_read(bands: Sequence[Band]) -> tuple[Band, ...]:
+    """The bands with what their names tell."""
+    marks = [not band.wavelength and names_categories(band.name) for band in bands]
+    telling = len(bands) == 1 or not all(marks)  # a word in every name is part of the scene's
+    named = [replace(band, categorical=band.categorical or (mark and telling)) for band, mark in zip(bands, marks)]
+    blank = [index for index, band in enumerate(named) if not (band.wavelength or band.categorical)]
+    for index, (number, unit) in zip(blank, wavelengths_in([named[index].name for index in blank])):
+        named[index] = replace(named[index], wavelength=number, wavelength_units=unit)
+    return tuple(with_units(named))
+
+
+def in_nanometers(band: Band, wavelength: float, fwhm: float | None = None) -> Band:
+    width = f"{fwhm:.7g}" if fwhm else ""
+    return replace(band, wavelength=f"{wavelength:.7g}", fwhm=width, wavelength_units="Nanometers")
+
+
+def outside(low: float, high: float) -> tuple[tuple[float, float], ...]:
+    """The invalid ranges around a valid one."""
+    # One step of a float32, which the ends may be rounded to. Past 2^24 that would skip whole numbers.
+    below, above = (
+        float(np.nextafter(kind(end), kind(direction)))
+        for end, direction in ((low, -math.inf), (high, math.inf))
+        for kind in [np.float32 if abs(end) < 2**24 else np.float64]
+    )
+    return tuple(span for span in ((-math.inf, below), (above, math.inf)) if span[0] < span[1] and low < high)
+
+
+def numbers_in(text: str) -> list[float]:
+    """The numbers of a list, or none if it holds anything else."""
+    texts = [number_text(item) for item in _items_of(text)]
+    return [float(item) for item in texts] if all(texts) else []
 
 
 def with_spectrum(band: Band, found: Mapping[str, str]) -> Band:
@@ -75,21 +124,18 @@ def with_units(bands: list[Band]) -> list[Band]:
     def units(band: Band) -> str:
         given = band.wavelength_units
         unknown = len(given) < 2 or given.lower() == "unknown"
-        return (_length_unit(given) or (implied if unknown else given)) if band.wavelength else ""
+        return (length_unit(given) or (implied if unknown else given)) if band.wavelength else ""
 
     return [replace(band, wavelength_units=units(band)) for band in bands]
 
 
-def _band(band: Any, shared: Mapping[str, str]) -> Band:
+def _band(band: Any, shared: Mapping[str, str], dataset_items: Mapping[str, str]) -> Band:
     name, items = clean_text(band.GetDescription()), metadata(band)
     found = {**shared, **_spectral(metadata(band, "ENVI")), **_spectral(items)}
     imagery = metadata(band, "IMAGERY")
-    if "wavelength" not in found:
-        if "CENTRAL_WAVELENGTH_UM" in imagery:
-            found.update({"wavelength": imagery["CENTRAL_WAVELENGTH_UM"], "wavelength units": "um"})
-            found["fwhm"] = imagery.get("FWHM_UM", "")
-        elif (match := _IN_NAME.search(name)) and _length_unit(match[2]):
-            found.update({"wavelength": match[1], "wavelength units": match[2]})
+    if "wavelength" not in found and "CENTRAL_WAVELENGTH_UM" in imagery:
+        found.update({"wavelength": imagery["CENTRAL_WAVELENGTH_UM"], "wavelength units": "um"})
+        found["fwhm"] = imagery.get("FWHM_UM", "")
     plain = Band(
         name=name,
         nodata=band.GetNoDataValue(),
@@ -97,8 +143,20 @@ def _band(band: Any, shared: Mapping[str, str]) -> Band:
         offset=band.GetOffset() or 0.0,
         unit=clean_text(band.GetUnitType() or ""),
         items={key: value for key, value in items.items() if not key.startswith(_STALE) and not is_spectral(key)},
+        invalid=_declared_invalid({**dataset_items, **items}),
+        categorical=bool(band.GetCategoryNames() or "flag_meanings" in items),
     )
     return with_spectrum(plain, found)
+
+
+def _declared_invalid(items: Mapping[str, str]) -> tuple[tuple[float, float], ...]:
+    """From the attributes that a raster converted from NetCDF or HDF still carries."""
+    low, high, both, fill, missing = (
+        numbers_in(items.get(key, ""))
+        for key in ("valid_min", "valid_max", "valid_range", "_FillValue", "missing_value")
+    )
+    ends = both if len(both) == 2 else [*(low or [-math.inf])[:1], *(high or [math.inf])[:1]]
+    return (*outside(*ends), *((value, value) for value in fill + missing))
 
 
 def is_spectral(key: str) -> bool:
@@ -106,12 +164,18 @@ def is_spectral(key: str) -> bool:
 
 
 def _spectral(items: Mapping[str, str]) -> dict[str, str]:
-    named = {_SYNONYMS.get(field_name(key), field_name(key)): value for key, value in items.items()}
-    return {key: value for key, value in named.items() if key in SPECTRAL_FIELDS}
+    return {
+        name: value
+        for key, value in items.items()
+        for name, pattern in _SYNONYMS.items()
+        if re.fullmatch(pattern, field_name(key))
+    }
 
 
-def _length_unit(text: str) -> str:
-    return next((name for name, pattern in _UNITS.items() if re.fullmatch(pattern, text, re.IGNORECASE)), "")
+def _items_of(text: str) -> list[str]:
+    """A list in any brackets, parted by commas or else by spaces."""
+    items = split_list(text.strip().strip("[]()"))
+    return items[0].replace(";", " ").split() if len(items) == 1 else items
 
 
 def number_text(text: str) -> str:

@@ -8,7 +8,8 @@ import re
 from collections.abc import Iterable, Mapping
 
 from ..errors import InputError
-from .gdal_calls import clean_text
+from .folders import is_file, listing, within
+from .gdal_calls import clean_text, file_bytes
 
 DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 
@@ -34,13 +35,14 @@ def join_list(values: Iterable[str]) -> str:
 
 
 def read_header(path: str) -> dict[str, str] | None:
-    with open(path, "rb") as file:
-        return parse_header(file.read(min(os.path.getsize(path), _MAX_BYTES)), os.path.basename(path))
+    if not path.startswith("/vsi"):
+        open(path, "rb").close()  # for the system's reason, if it cannot be read
+    return parse_header(file_bytes(path, _MAX_BYTES), os.path.basename(path))
 
 
 def parse_header(content: bytes, name: str) -> dict[str, str] | None:
     """The fields under lower-case names, lists still in their braces. None if this is no ENVI header."""
-    text = _decode(content)
+    text = decoded(content)
     lines = [line.strip() for line in re.split(r"[\r\n]+", text.replace("\xa0", " ").strip("\ufeff\x1a\0"))]
     lines = [line for line in lines if line and not line.startswith((";", "#"))]
     if not lines or not lines[0].upper().startswith("ENVI"):
@@ -67,35 +69,28 @@ def format_header(fields: Mapping[str, str]) -> bytes:
 def header_for(data: str) -> str | None:
     """The header beside a data file: scene.bil.hdr, or else scene.hdr, in capitals or not."""
     folder, name = os.path.split(data)
-    siblings = _siblings(folder)
+    siblings = listing(folder)
     unzipped = re.sub(r"\.gz$", "", name, flags=re.IGNORECASE)
     for stem in (name, unzipped, os.path.splitext(unzipped)[0]):
         matches = [sibling for sibling in siblings if sibling.casefold() == f"{stem}.hdr".casefold()]
         if matches:
-            return os.path.join(folder, min(matches, key=lambda match: not match.startswith(stem)))
+            return within(folder, min(matches, key=lambda match: not match.startswith(stem)))
     return None
 
 
 def data_for(header: str) -> list[str]:
     """The files that may be the data of this header."""
     folder, name = os.path.split(header)
-    named = (sibling for sibling in _siblings(folder) if sibling.casefold().startswith(name[:-4].casefold()))
-    paths = [os.path.join(folder, sibling) for sibling in named if not _NOT_DATA.fullmatch(sibling)]
+    named = (sibling for sibling in listing(folder) if sibling.casefold().startswith(name[:-4].casefold()))
+    paths = [within(folder, sibling) for sibling in named if not _NOT_DATA.fullmatch(sibling)]
     return [
         path
         for path in paths
-        if os.path.isfile(path) and os.path.basename(header_for(path) or "").casefold() == name.casefold()
+        if is_file(path) and os.path.basename(header_for(path) or "").casefold() == name.casefold()
     ]
 
 
-def _siblings(folder: str) -> list[str]:
-    try:
-        return sorted(os.listdir(folder or "."))
-    except OSError:
-        return []
-
-
-def _decode(raw: bytes) -> str:
+def decoded(raw: bytes) -> str:
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return raw.decode("utf-32", "replace")
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

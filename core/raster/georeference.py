@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from osgeo import gdal
+from osgeo import gdal, osr
 
 from ..errors import SettingError
-from .gdal_calls import clean_text, guarded, metadata, need
+from .gdal_calls import clean_text, guarded, metadata, need, optional
 
 _IDENTITY = (0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
 _AS_QGIS_SHOWS_IT = (0.0, 1.0, 0.0, 0.0, 0.0, -1.0)
@@ -34,6 +35,11 @@ class Georeference:
     points: tuple[ControlPoint, ...] = ()
     points_crs: str = ""
     rpc: Mapping[str, str] = field(default_factory=dict)
+    geolocation: Mapping[str, str] = field(default_factory=dict)  # GDAL's domain that names a swath's coordinate arrays
+
+    @property
+    def is_placed(self) -> bool:
+        return bool(self.transform or self.points or self.rpc or self.geolocation)
 
     @classmethod
     def of(cls, dataset: Any) -> Georeference:
@@ -58,6 +64,8 @@ class Georeference:
             dataset.SetProjection(self.crs)
         if self.rpc:
             dataset.SetMetadata(dict(self.rpc), "RPC")
+        if self.geolocation:
+            dataset.SetMetadata(dict(self.geolocation), "GEOLOCATION")
 
     def cropped(self, column: int, row: int) -> Georeference:
         """The georeference of a window whose first pixel is this one."""
@@ -65,12 +73,13 @@ class Georeference:
         if transform:
             x, y = gdal.ApplyGeoTransform(transform, column, row)
             transform = (x, *transform[1:3], y, *transform[4:])
-        rpc = dict(self.rpc)
-        for key, shift in (("SAMP_OFF", column), ("LINE_OFF", row)):
-            if shift and key in rpc:
-                rpc[key] = repr(float(rpc[key].split()[0]) - shift)
+        rpc, geolocation = dict(self.rpc), dict(self.geolocation)
+        for items, keys in ((rpc, ("SAMP_OFF", "LINE_OFF")), (geolocation, ("PIXEL_OFFSET", "LINE_OFFSET"))):
+            for key, shift in zip(keys, (column, row)):
+                if shift and key in items:
+                    items[key] = repr(float(items[key].split()[0]) - shift)
         points = tuple(replace(point, column=point.column - column, row=point.row - row) for point in self.points)
-        return replace(self, transform=transform, points=points, rpc=rpc)
+        return replace(self, transform=transform, points=points, rpc=rpc, geolocation=geolocation)
 
     def window_around(self, extent: tuple[float, float, float, float]) -> tuple[int, int, int, int]:
         """Column, row, width and height of the least window that holds the extent."""
@@ -92,3 +101,13 @@ class Georeference:
 
 def _wkt(crs: Any) -> str:
     return clean_text(crs.ExportToWkt(["FORMAT=WKT2_2018"])) if crs else ""
+
+
+def crs_named(text: str) -> str:
+    """The CRS of an EPSG code or of WKT, or nothing. GDAL's reader of any name would also follow a path or a URL."""
+    crs = osr.SpatialReference()
+    with optional():
+        code = re.fullmatch(r"(?:EPSG:)?(\d{4,6})(\.0)?", text.strip())
+        failed = crs.ImportFromEPSG(int(code[1])) if code else crs.ImportFromWkt(text)
+        return "" if failed else _wkt(crs)
+    return ""

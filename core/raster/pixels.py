@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Callable, Protocol
@@ -15,7 +14,6 @@ from .gdal_calls import guarded, need
 
 Box = tuple[slice, ...]  # bands, rows, columns
 
-_DEEPEST_BYTES = 1 << 25
 _TYPES = {
     "Byte": "u1", "Int8": "i1", "UInt16": "u2", "Int16": "i2", "UInt32": "u4", "Int32": "i4",
     "UInt64": "u8", "Int64": "i8", "Float32": "f4", "Float64": "f8", "Float16": "f4",
@@ -117,31 +115,6 @@ class DatasetPixels:
         self._idle.clear()
 
 
-class ArrayPixels:
-    """A three-dimensional NetCDF or HDF5 array, read in whole chunks instead of band by band."""
-
-    def __init__(self, name: str, array: Any, dtype: np.dtype, plane_block: tuple[int, ...]) -> None:
-        """`plane_block` is the block of the last two axes, as GDAL gives it for a band."""
-        shape = tuple(dimension.GetSize() for dimension in array.GetDimensions())
-        block = tuple(array.GetBlockSize())
-        if not all(block):
-            # Older GDAL does not say how deep an HDF5 chunk is, so it is taken to be as deep as can be afforded.
-            chunked = plane_block != (1, shape[2])
-            depth = _DEEPEST_BYTES // (math.prod(plane_block) * dtype.itemsize) if chunked else 1
-            block = (min(max(depth, 1), shape[0]), *plane_block)
-        self.layout = Layout(shape, dtype, block, parallel=False)
-        self._name, self._array = name, array
-
-    def copy(self, box: Box, out: np.ndarray) -> None:
-        with guarded(InputError, damaged(self._name), strict=True):
-            kind = gdal.ExtendedDataType.Create(gdal_type(self.layout.dtype))
-            raw = need(self._array.Read([span.start for span in box], list(out.shape), buffer_datatype=kind))
-        out[...] = np.frombuffer(raw, self.layout.dtype).reshape(out.shape)
-
-    def close(self) -> None:
-        self._array = None
-
-
 class TransposedPixels:
     """`stored` with its axis `axes[0]` as bands, `axes[1]` as rows and `axes[2]` as columns."""
 
@@ -153,3 +126,41 @@ class TransposedPixels:
 
     def copy(self, box: Box, out: np.ndarray) -> None:
         self._stored.copy(tuple(box[axis] for axis in self._back), out.transpose(self._back))
+
+
+class JoinedPixels:
+    """Bands taken from several sources of one size. `picks` gives each band's source, and its index there."""
+
+    def __init__(self, sources: Sequence[Pixels], picks: Sequence[tuple[int, int]]) -> None:
+        self._sources, self._picks = sources, picks
+        layouts = [source.layout for source in sources]
+        first = layouts[0]
+        # Where a file keeps a pixel's or a row's bands together, fetching some of them decodes them all.
+        depth = first.block[0] if first.order[0] == 0 else len(picks)
+        dtype = np.result_type(*{layout.dtype for layout in layouts})
+        parallel = all(layout.parallel for layout in layouts)
+        self.layout = Layout((len(picks), *first.shape[1:]), dtype, (depth, *first.block[1:]), first.order, parallel)
+
+    def copy(self, box: Box, out: np.ndarray) -> None:
+        picks = np.array(self._picks[box[0]])
+        for number in np.unique(picks[:, 0]):
+            source, places = self._sources[number], np.flatnonzero(picks[:, 0] == number)
+            wanted = picks[places, 1]
+            span = (slice(int(wanted.min()), int(wanted.max()) + 1), *box[1:])
+            values = np.empty(box_shape(span), source.layout.dtype)
+            source.copy(span, values)
+            out[places] = values[wanted - span[0].start]
+
+
+class ValidPixels:
+    """A mask of one band that is 1 where `flags` is 0, or everywhere if there are no flags."""
+
+    def __init__(self, size: tuple[int, ...], flags: Pixels | None = None) -> None:
+        self._flags = flags
+        self.layout = flags.layout if flags else Layout((1, *size), np.dtype("u1"), (1, 1, 1))
+
+    def copy(self, box: Box, out: np.ndarray) -> None:
+        flags = np.zeros(out.shape, self.layout.dtype)
+        if self._flags:
+            self._flags.copy(box, flags)
+        out[...] = flags == 0

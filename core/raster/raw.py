@@ -65,6 +65,18 @@ class PositionalFile:
             buffer, offset = buffer[count:], offset + count
 
 
+class Stream:
+    """A file in an archive. Quick only when read from start to end."""
+
+    def __init__(self, file: Any) -> None:
+        self._file = file
+
+    def read_into(self, buffer: memoryview, offset: int) -> None:
+        self._file.seek(offset)
+        if self._file.readinto(buffer) < len(buffer):
+            raise EOFError
+
+
 class GzipStream:
     """A gzip file of `size` bytes when unpacked. Quick only when read from start to end."""
 

@@ -7,9 +7,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from ..errors import InputError, SettingError
+from ..progress import Progress
 from .bands import Band
 from .envi_header import join_list, split_list
 from .georeference import Georeference
+from .lookup import LookupTable
 from .pixels import Box, Pixels, TransposedPixels, box_shape
 from .read.options import BandAxis, ReadOptions
 
@@ -32,6 +34,9 @@ class Scene:
     envi_fields: Mapping[str, str] = field(default_factory=dict)  # other fields of an ENVI header
     # The chosen part of `pixels` and `mask`, which everything else describes. Empty until `selected`.
     box: Box = ()
+    fill: float | None = None  # by the product's definition, a pixel with this value in all bands has no data
+    lookup: LookupTable | None = None  # puts the outputs on a map grid
+    dataset: str = ""  # the name under which GDAL shows just these bands, if it does
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -47,14 +52,16 @@ def check_size(name: str, bands: int, rows: int, columns: int) -> None:
         )
 
 
-def with_band_axis(scene: Scene, axis: BandAxis) -> Scene:
+def with_band_axis(scene: Scene, axis: BandAxis, progress: Progress) -> Scene:
     """The scene with another axis as its bands. What described the old bands or the old grid is dropped."""
     if axis in (BandAxis.AUTO, BandAxis.FIRST):
         return scene
     pixels = TransposedPixels(scene.pixels, AXES[axis])
     check_size(scene.name, *pixels.layout.shape)
     old = scene.bands[0]
-    band = Band(nodata=old.nodata, scale=old.scale, offset=old.offset, unit=old.unit)
+    if old.wavelength or scene.mask or scene.georeference.is_placed:
+        progress.warning(f"With BAND_AXIS set, the grid, mask and wavelengths of {scene.name} do not fit: not kept.")
+    band = Band(nodata=old.nodata, scale=old.scale, offset=old.offset, unit=old.unit, invalid=old.invalid)
     return Scene(scene.name, scene.files, pixels, (band,) * pixels.layout.shape[0], items=scene.items)
 
 
@@ -68,7 +75,10 @@ def selected(scene: Scene, options: ReadOptions) -> Scene:
     if not first <= last <= count:
         raise SettingError(f"LAST_BAND must be from {first} to {count} for this scene, not {last}.")
     left, top, right, bottom = 0, 0, width, height
-    for window in (options.window, options.extent and scene.georeference.window_around(options.extent)):
+    for window in (
+        options.window,
+        options.extent and (scene.lookup or scene.georeference).window_around(options.extent),
+    ):
         if window:
             column, row, across, down = map(int, window)
             left, right = max(left, column), min(right, column + across)

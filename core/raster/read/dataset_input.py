@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Mapping
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,13 +17,15 @@ from ...errors import InputError
 from ...progress import Progress
 from ..bands import bands_of, is_spectral
 from ..envi_header import field_name
+from ..folders import is_file
 from ..gdal_calls import guarded, metadata, need, optional
 from ..georeference import Georeference
 from ..pixels import DatasetPixels, Layout, Pixels, band_type, damaged
 from ..raw import PositionalFile, RawPixels
 from ..scene import MAX_SIDE, Scene, check_size
 from ..tiff_index import plane_starts
-from .locate import local_drivers
+from .locate import identify, local_drivers, split_name
+from .sidecar import check_sidecar
 
 _MAX_BLOCK_BYTES = 1 << 31
 _STALE_ITEMS = re.compile(r"Band_\d+$|LRTDAHL_|NETCDF_|STATISTICS_|TIFFTAG_M..SAMPLEVALUE|(?!NC_GLOBAL#).*#")
@@ -34,17 +37,18 @@ _OWN_FIELDS = re.compile(
 
 
 def open_dataset(source: str, name: str) -> Any:
-    with guarded(InputError, f"{name} is damaged, or is not a raster, or is an ENVI file without its .hdr"):
+    failure = f"{name} is not a raster that this GDAL knows, or is an ENVI file without its .hdr"
+    if driver := identify(source, local_drivers()):
+        failure = f"{name} cannot be opened as {driver}: it is truncated, or uses what this GDAL lacks"
+    with guarded(InputError, failure):
         return need(gdal.OpenEx(source, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR, allowed_drivers=local_drivers()))
 
 
-def dataset_scene(
-    dataset: Any, source: str, files: list[str], fields: Mapping[str, str], stack: ExitStack, progress: Progress
-) -> Scene:
-    """`fields` are more ENVI fields, from beside the dataset."""
+def dataset_scene(dataset: Any, source: str, files: list[str], stack: ExitStack, progress: Progress) -> Scene:
     name = os.path.basename(files[0])
     if max(dataset.RasterCount, dataset.RasterYSize, dataset.RasterXSize) > MAX_SIDE:
         check_size(name, dataset.RasterCount, dataset.RasterYSize, dataset.RasterXSize)
+    _refuse_palette(dataset, name)
     reopen = partial(open_dataset, source, name)
     numbers = list(range(1, dataset.RasterCount + 1))
     layout = _layout(dataset, numbers, name, files)
@@ -62,21 +66,24 @@ def dataset_scene(
     if mask:
         stack.callback(mask.close)
     pixels = _plain_tiff(dataset, source, layout, stack) if alpha is None else None
+    bands, georeference = tuple(bands_of(dataset, numbers, {})), Georeference.of(dataset)
+    bands = check_sidecar(dataset, source, numbers, (bands, georeference), progress)
     return Scene(
         name,
         (*files, *(dataset.GetFileList() or ())),
         pixels or stack.enter_context(closing(DatasetPixels(name, reopen, numbers, layout))),
-        tuple(bands_of(dataset, numbers, fields)),
+        bands,
         mask,
-        Georeference.of(dataset),
+        replace(georeference, geolocation=_geolocation(dataset)),
         carried_items(dataset),
-        carried_fields({**metadata(dataset, "ENVI"), **fields}),
+        carried_fields(metadata(dataset, "ENVI")),
+        dataset="" if mask else source,
     )
 
 
 def mask_file(path: str, shape: tuple[int, ...], stack: ExitStack) -> Pixels | None:
     """GDAL's mask file beside a raster of this shape, if there is one."""
-    if not os.path.isfile(path):
+    if not is_file(path):
         return None
     name = os.path.basename(path)
     with guarded(InputError, damaged(name)):
@@ -97,6 +104,35 @@ def carried_fields(fields: Mapping[str, str]) -> dict[str, str]:
     """The ENVI fields that no writer makes by itself."""
     named = {field_name(key): value for key, value in fields.items()}
     return {key: value for key, value in named.items() if not (_OWN_FIELDS.fullmatch(key) or is_spectral(key))}
+
+
+def class_map(name: str) -> InputError:
+    return InputError(
+        f"{name} is a map of classes, whose numbers are no measurements: choose the image it was made from."
+    )
+
+
+def _refuse_palette(dataset: Any, name: str) -> None:
+    band = dataset.GetRasterBand(1)
+    table = band.GetColorTable()
+    if table and band.GetColorInterpretation() == gdal.GCI_PaletteIndex:
+        colours = np.array([table.GetColorEntry(index)[:3] for index in range(table.GetCount())]).reshape(-1, 3)
+        # A ramp of greys keeps the order of the values. Formats pad a short one with black.
+        greys = np.diff(np.trim_zeros(colours[:, 0], "b"))
+        if (colours != colours[:, :1]).any() or ((greys > 0).any() and (greys < 0).any()):
+            raise InputError(
+                f"{name} is a palette image, whose values are numbers of colours: convert it with "
+                "Raster > Conversion > PCT to RGB first."
+            )
+
+
+def _geolocation(dataset: Any) -> dict[str, str]:
+    """GDAL's pointer to a swath's coordinate arrays, if it stays true in a file somewhere else."""
+    items = metadata(dataset, "GEOLOCATION")
+    with suppress(InputError):
+        if all(os.path.isabs(split_name(items.get(f"{axis}_DATASET", ""))[0]) for axis in "XY"):
+            return items
+    return {}
 
 
 def _layout(dataset: Any, numbers: list[int], name: str, files: list[str]) -> Layout:
@@ -120,27 +156,23 @@ def _layout(dataset: Any, numbers: list[int], name: str, files: list[str]) -> La
 
 
 def _plain_tiff(dataset: Any, path: str, layout: Layout, stack: ExitStack) -> Pixels | None:
-    """A quicker way into a GeoTIFF whose strips are uncompressed and in order."""
+    """Reads a GeoTIFF in place if its bands are uncompressed strips in order, which spares a copy of the scene."""
     bands, rows, columns = layout.shape
-    if dataset.GetDriver().ShortName != "GTiff" or not os.path.isfile(path) or layout.block[2] != columns:
+    in_strips = (layout.block[0], layout.block[2]) == (1, columns)
+    if dataset.GetDriver().ShortName != "GTiff" or not os.path.isfile(path) or not in_strips:
         return None
     if set(metadata(dataset, "IMAGE_STRUCTURE")) - {"INTERLEAVE"}:
         return None
-    name, line = os.path.basename(path), columns * layout.dtype.itemsize
-    planes = bands // layout.block[0]
-    plane_bytes = rows * line * layout.block[0]
+    name, plane_bytes = os.path.basename(path), rows * columns * layout.dtype.itemsize
     file = stack.enter_context(open(path, "rb", buffering=0))  # noqa: SIM115
-    found = plane_starts(file, planes, plane_bytes, layout.dtype.itemsize)
+    found = plane_starts(file, bands, plane_bytes, layout.dtype.itemsize)
     if found is None:
         return None
     starts, byte_order = found
     if max(starts) + plane_bytes > os.fstat(file.fileno()).st_size:
         raise InputError(f"{damaged(name)}.")
     dtype = layout.dtype.newbyteorder(byte_order)  # type: ignore[arg-type]
-    if planes == bands:
-        return RawPixels(name, PositionalFile(file), layout.shape, dtype, "bsq", starts)
-    row_starts = range(starts[0], starts[0] + plane_bytes, line * bands)
-    return RawPixels(name, PositionalFile(file), layout.shape, dtype, "bip", row_starts)
+    return RawPixels(name, PositionalFile(file), layout.shape, dtype, "bsq", starts)
 
 
 def _alpha_band(dataset: Any, name: str, progress: Progress) -> int | None:

@@ -19,44 +19,58 @@ _SHORTEST_RUN = 8  # wider than a dead line, which is to be repaired and not lef
 
 def find_fill(
     read: Callable[[Box], np.ndarray], shape: tuple[int, int, int], good: Sequence[int], progress: Progress
-) -> float | None:
-    """The value that fills all `good` bands along part of the edge, if it is one that programs fill with."""
+) -> np.ndarray | None:
+    """The value of each `good` band along a filled part of the edge, if they are ones that programs fill with."""
     bands, rows, columns = shape
-    sides = _sides(rows, columns)
     probes = sorted({good[len(good) * (2 * index + 1) // (2 * _PROBES)] for index in range(_PROBES)}) if good else []
+    spectra: dict[bytes, int] = {}  # each candidate's number
     found = []
-    for stretch, backwards in sides if probes else ():
+    for stretch, backwards in _sides(rows, columns) if probes else ():
         progress.check()
         # A few bands rule out most stretches, which spares reading a column of every band.
         values = np.concatenate([read((slice(band, band + 1), *stretch)) for band in probes]).reshape(len(probes), -1)
-        if _could_be_fill(_common(values), len(good)).any():
-            values = read((slice(0, bands), *stretch))[list(good)].reshape(len(good), -1)
-        common = _common(values)
-        found.append(np.where(_could_be_fill(common, len(good)), common, np.nan)[:: -1 if backwards else 1])
-    if not found:
+        numbers = np.full(values.shape[1], -1)
+        if _could_be_fill(values, len(good)).any():
+            values = read((slice(0, bands), *stretch))[list(good)].reshape(len(good), -1).astype(float)
+            # A band with a gap of its own counts as agreeing with the others. Adding 0 turns -0 into 0.
+            values = np.where(np.isnan(values), np.fmin.reduce(values), values) + 0.0
+            for pixel in np.flatnonzero(_could_be_fill(values, len(good))):
+                numbers[pixel] = spectra.setdefault(values[:, pixel].tobytes(), len(spectra))
+        found.append(numbers[:: -1 if backwards else 1])
+    if not spectra:
         return None
     edge = np.concatenate(found)
-    candidates, counts = np.unique(edge[~np.isnan(edge)], return_counts=True)
-    if not len(candidates):
-        return None
-    fill = float(candidates[counts.argmax()])
-    filled = edge == fill
-    if len(good) >= _MANY_BANDS:
-        corners = [0, columns, columns + rows, 2 * columns + rows]
-        convincing = fill != 0 or filled[corners].any() or _longest_run(filled) >= _SHORTEST_RUN
-    else:
-        convincing = _longest_run(filled) >= max(_SHORTEST_RUN, min(rows, columns) // 10)
-    return fill if convincing else None
+    counts = np.bincount(edge[edge >= 0])
+    for key, number in sorted(spectra.items(), key=lambda pair: -counts[pair[1]]):
+        fill = np.frombuffer(key)
+        if (counts[number] >= _SHORTEST_RUN or np.ptp(fill) == 0) and _is_convincing(fill, edge == number, shape):
+            return fill
+    return None
 
 
-def filled_pixels(values: np.ndarray, good: Sequence[int], fill: float) -> np.ndarray:
-    """Rows x columns: where no good band holds anything but the fill or NaN."""
+def filled_pixels(values: np.ndarray, good: Sequence[int], fill: np.ndarray) -> np.ndarray:
+    """Rows x columns: where no good band holds anything but its fill or NaN."""
     filled = np.ones(values.shape[1:], bool)
-    for band in good:
-        filled &= (values[band] == fill) | np.isnan(values[band])
+    for band, value in zip(good, fill.astype(values.dtype)):
+        filled &= (values[band] == value) | np.isnan(values[band])
         if not filled.any():
             break
     return filled
+
+
+def is_no_measurement(fill: float) -> bool:
+    """Whether this fill is so far from any data that it is a gap even in a single band."""
+    return fill <= -999 or fill >= 32767
+
+
+def _is_convincing(fill: np.ndarray, filled: np.ndarray, shape: tuple[int, int, int]) -> bool:
+    _, rows, columns = shape
+    if len(fill) < _MANY_BANDS:
+        return _longest_run(filled) >= max(_SHORTEST_RUN, min(rows, columns) // 10)
+    if np.ptp(fill):  # noise can be negative in every band, but does not repeat itself
+        return _longest_run(filled) >= _SHORTEST_RUN
+    corners = [0, columns, columns + rows, 2 * columns + rows]
+    return bool(fill[0] != 0 or filled[corners].any() or _longest_run(filled) >= _SHORTEST_RUN)
 
 
 def _sides(rows: int, columns: int) -> list[tuple[Box, bool]]:
@@ -71,16 +85,13 @@ def _sides(rows: int, columns: int) -> list[tuple[Box, bool]]:
     ]
 
 
-def _common(values: np.ndarray) -> np.ndarray:
-    """For each pixel the value that all its bands with data share, or NaN."""
-    lowest = np.fmin.reduce(values)
-    return np.where(lowest == np.fmax.reduce(values), lowest, np.nan)
-
-
 def _could_be_fill(values: np.ndarray, bands: int) -> np.ndarray:
+    """For each pixel of bands x pixels."""
     # Other positive values are more often saturation, which is data.
     negative = values < 0 if bands >= _MANY_BANDS else values <= -99
-    return negative | (values == 0) | np.isin(values, _HIGH_FILLS) | (values > 1e30)
+    high = np.isin(values, _HIGH_FILLS) | (values > 1e30)
+    gaps = np.isnan(values)
+    return (negative | (values == 0) | high | gaps).all(axis=0) & ~gaps.all(axis=0)
 
 
 def _longest_run(ring: np.ndarray) -> int:

@@ -5,12 +5,16 @@ from __future__ import annotations
 import html
 import os
 import re
+from contextlib import suppress
 
 from osgeo import gdal
 
 from ...errors import InputError
 from ..gdal_calls import clean_text, file_bytes, file_size, optional
 
+SEPARATOR = ";"  # between rasters that are the bands of one, as Processing writes a list
+
+_MOST_PIECES = 8  # of a single name
 # Drivers for services, and for index files whose members may be anywhere.
 _WEB_DRIVERS = frozenset({
     "DAAS", "EEDA", "EEDAI", "GDALG", "GeoRaster", "GTI", "HTTP", "JPIPKAK", "KMLSUPEROVERLAY", "NGW", "OGCAPI",
@@ -23,6 +27,7 @@ _WEB_NAME = re.compile(
 )
 _ARCHIVE = re.compile(r"^(/vsi(zip|gzip|tar|7z|rar)/)+")
 _VRT_SOURCE = re.compile(r"<(?:SourceFilename|SourceDataset)\b([^>]*)>(.*?)</", re.IGNORECASE | re.DOTALL)
+_VRT_RAW_BAND = re.compile(r"(<VRTRasterBand\b[^>]*VRTRawRasterBand.*?</VRTRasterBand>)", re.IGNORECASE | re.DOTALL)
 _VRT_ITEM = re.compile(r"<(?:MDI key=.[XY]_DATASET.|DEMPath)>([^<]*)", re.IGNORECASE)
 
 
@@ -42,6 +47,19 @@ def split_name(name: str, folder: str = "") -> tuple[str, str]:
         if path and file_size(os.path.join(folder, path)) is not None:
             return os.path.join(folder, path), ":".join(pieces[stop:])
     raise InputError(f"{clean_text(name) or 'The input'} does not exist.")
+
+
+def split_sources(source: str) -> list[str]:
+    """The names in a list of rasters. A semicolon that belongs to the name of a file is left in it."""
+    names: list[str] = []
+    pieces = source.split(SEPARATOR)
+    while pieces:
+        count = next(
+            (n for n in range(min(len(pieces), _MOST_PIECES), 1, -1) if _exists(SEPARATOR.join(pieces[:n]))), 1
+        )
+        names.append(SEPARATOR.join(pieces[:count]))
+        del pieces[:count]
+    return [name for name in names if name] or [source]
 
 
 def files_behind(path: str) -> list[str]:
@@ -75,6 +93,12 @@ def identify(path: str, drivers: list[str]) -> str:
     return ""
 
 
+def _exists(name: str) -> bool:
+    with suppress(InputError):
+        return SEPARATOR not in split_name(name)[1] and SEPARATOR in split_name(name)[0]
+    return False
+
+
 def _members(path: str) -> list[str]:
     if identify(path, sorted(_WEB_DRIVERS)):
         raise _web_layer()
@@ -83,12 +107,18 @@ def _members(path: str) -> list[str]:
     text = file_bytes(path).decode("utf-8", "replace")
     if any(_WEB_NAME.search(html.unescape(item)) for item in _VRT_ITEM.findall(text)):
         raise _web_layer()
-    members = []
-    for attributes, content in dict.fromkeys(_VRT_SOURCE.findall(text)):
-        relative = re.search(r"relativeToVRT\s*=\s*.1", attributes, re.IGNORECASE)
-        name = html.unescape(content.strip().removeprefix("<![CDATA[").removesuffix("]]>"))
-        members.append(split_name(name, os.path.dirname(os.path.realpath(path)) if relative else "")[0])
-    return members
+    folder = os.path.dirname(path if path.startswith("/vsi") else os.path.realpath(path))
+    names: dict[tuple[str, str], None] = {}
+    for index, part in enumerate(_VRT_RAW_BAND.split(text)):
+        for attributes, content in _VRT_SOURCE.findall(part):
+            given = re.search(r"relativeToVRT\s*=\s*.(\w*)", attributes, re.IGNORECASE)
+            if index % 2:  # a raw band, whose file GDAL looks for beside the VRT unless told otherwise
+                relative = not given or given[1].lower() not in ("0", "no", "false", "off")
+            else:
+                relative = bool(given and given[1] == "1")
+            name = html.unescape(content.strip().removeprefix("<![CDATA[").removesuffix("]]>"))
+            names[name, folder if relative else ""] = None
+    return [split_name(*place)[0] for place in names]
 
 
 def _web_layer() -> InputError:

@@ -1,66 +1,53 @@
-"""From a name to a `Scene`, by whichever road the format needs."""
+"""From a name to a `Scene`, by whichever road the product or the format needs."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
 from contextlib import ExitStack
-from typing import Any
+from dataclasses import replace
 
 from ...errors import InputError
 from ...progress import Progress
-from ..gdal_calls import clean_text, guarded
-from ..pixels import damaged
-from ..scene import Scene, selected, with_band_axis
-from . import containers
-from .dataset_input import dataset_scene, open_dataset
-from .envi_input import find_envi, open_envi
-from .locate import files_behind, split_name
-from .options import BandAxis, ReadOptions
+from ..bands import with_names_read
+from ..folders import is_file, is_virtual
+from ..gdal_calls import guarded
+from ..products import KEY_FILES, PRODUCTS
+from ..scene import Scene, selected
+from .archives import contents, folder_of
+from .band_files import stacked
+from .locate import files_behind, split_name, split_sources
+from .options import ReadOptions
+from .pairing import data_of
+from .plain import open_plain
+from .request import Request
 
-_MOST_LISTED = 20
+_MOST_ARCHIVES = 3  # one within the other. EnMAP comes as a ZIP in a tar file
 
 
 def open_scene(source: str | os.PathLike[str], options: ReadOptions, stack: ExitStack, progress: Progress) -> Scene:
-    """The chosen part of a raster, open for as long as `stack` is."""
+    """The chosen part of a raster, open for as long as `stack` is. Names joined by ; are the bands of one raster."""
     try:
-        return selected(_whole(os.fspath(source), options.band_axis, stack, progress), options)
+        requests = [_request(name, options, stack, progress) for name in split_sources(os.fspath(source))]
+        with guarded(InputError, f"The description of {requests[0].name} cannot be read"):
+            scene = _whole(requests[0]) if len(requests) == 1 else stacked(requests[0], requests, _whole)
+        return selected(replace(scene, bands=with_names_read(scene.bands)), options)
     except OSError as error:
         raise InputError(f"{error.filename or 'The input'} cannot be read: {error.strerror}.") from None
 
 
-def _whole(source: str, axis: BandAxis, stack: ExitStack, progress: Progress) -> Scene:
+def _request(source: str, options: ReadOptions, stack: ExitStack, progress: Progress) -> Request:
     path, subdataset = split_name(source)
-    files = files_behind(path)
-    fields: Mapping[str, str] = {}
-    if path == source and (envi := find_envi(path)):
-        if envi.is_raw:
-            return with_band_axis(open_envi(envi, stack, progress), axis)
-        source, files = envi.data, files_behind(envi.data)
-        if "tiff" in envi.fields.get("file type", "").lower():
-            fields, files = envi.fields, [*files, envi.header]
-    name = os.path.basename(files[0])
-    dataset = open_dataset(source, name)
-    with guarded(InputError, damaged(name)):
-        if not dataset.RasterCount:
-            source = _only_subdataset(dataset, name)
-            subdataset, dataset = split_name(source)[1], open_dataset(source, name)
-        scene = dataset_scene(dataset, source, files, fields, stack, progress)
-        driver = dataset.GetDriver().ShortName
-        cube = driver in containers.DRIVERS and containers.container_scene(
-            scene, subdataset, axis, driver, stack, progress
-        )
-    return cube or with_band_axis(scene, axis)
+    # Outputs may point back to the input, and GDAL finds a label's files from the label's folder.
+    full = path.rstrip("/") if is_virtual(path) else os.path.abspath(path)
+    return Request(full if path == source else source, full, subdataset, options.band_axis, stack, progress)
 
 
-def _only_subdataset(dataset: Any, name: str) -> str:
-    # A description starts with the shape, as [1280x1242x285]. Cubes are listed first.
-    found = sorted(dataset.GetSubDatasets(), key=lambda pair: -pair[1].partition("]")[0].count("x"))
-    names = [clean_text(source) for source, _ in found]
-    if not names:
-        raise InputError(f"{name} holds no raster.")
-    if len(names) > 1:
-        more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
-        listed = ", ".join(names[:_MOST_LISTED])
-        raise InputError(f"{name} holds {len(names)} rasters, so choose one of them as the input: {listed}{more}.")
-    return names[0]
+def _whole(request: Request, depth: int = 0) -> Scene:
+    files_behind(request.path)  # refuses what would need a connection
+    if depth < _MOST_ARCHIVES and (folder := folder_of(request)):
+        members = [request.for_file(path) for path in contents(request, folder, KEY_FILES)]
+        return _whole(members[0], depth + 1) if len(members) == 1 else stacked(request, members)
+    if request.is_whole_file and request.name.lower().endswith(".hdr") and is_file(request.path):
+        request = request.for_file(data_of(request.path))
+    product = next((product for product in PRODUCTS if product.knows(request)), None)
+    return product.scene(request) if product else open_plain(request)

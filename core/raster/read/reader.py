@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
@@ -16,7 +16,9 @@ from ..gaps import Gaps, blank
 from ..pixels import Box, box_shape
 from ..raw import RawPixels
 from ..scene import Scene
-from .edge_fill import filled_pixels, find_fill
+from .categories import categorical_bands
+from .edge_fill import filled_pixels, find_fill, is_no_measurement
+from .inner_gaps import inner_gaps
 from .opening import open_scene
 from .options import EdgeFill, ReadOptions
 from .staging import Shifted, Store, stage
@@ -32,14 +34,17 @@ class RasterCube:
     def __init__(self, scene: Scene, values: Store, mask: Store | None, options: ReadOptions) -> None:
         self.scene = scene
         self.shape = scene.shape
-        self.bad_bands = frozenset(index for index, band in enumerate(scene.bands) if band.good is False)
         self.stored_type = scene.pixels.layout.dtype
-        self.layer_nodata = options.layer_nodata[scene.box[0]]
-        self.fill: float | None = None  # an undeclared fill value that is left out
+        # For each band, the ranges that are no data beside its no-data value: the layer's, the file's and those found.
+        on_layer = [*options.layer_nodata[scene.box[0]], *[()] * len(scene.bands)]
+        self.layer_nodata = [[*ranges, *band.invalid] for ranges, band in zip(on_layer, scene.bands)]
+        self.fill: float | None = None  # an undeclared fill value that is left out; the lowest, if the bands differ
+        self._fills: np.ndarray | None = None  # that of each good band
         self._values, self._mask = values, mask
         self._exact = np.dtype(np.float32 if np.can_cast(self.stored_type, np.float32) else np.float64)
         self._gaps = Gaps(scene.bands, self.layer_nodata, self.stored_type, self._exact)
-        self._good = [index for index in range(self.shape[0]) if index not in self.bad_bands]
+        self._categorical: list[int] = []
+        self.bad_bands = frozenset(index for index, band in enumerate(scene.bands) if band.good is False)
 
     @property
     def wavelengths(self) -> tuple[float, ...] | None:
@@ -64,17 +69,55 @@ class RasterCube:
     def read(self, rows: slice, columns: slice) -> np.ndarray:
         spans = zip((slice(None), rows, columns), self.shape)
         values = self._read(tuple(slice(*span.indices(size)[:2]) for span, size in spans))
-        if self.fill is not None:
-            blank(values, filled_pixels(values, self._good, self.fill))
+        if self._fills is not None:
+            flags = values[self._categorical]
+            blank(values, filled_pixels(values, self._good, self._fills))
+            values[self._categorical] = flags
         return values
 
-    def leave_out_edge_fill(self, progress: Progress) -> None:
-        self.fill = find_fill(self._read, self.shape, self._good, progress)
-        if self.fill is not None:
-            progress.warning(
-                f"{self.scene.name} has {self.fill:g} in all bands at its edge, so such pixels are left out as "
-                "no-data: set EDGE_FILL to keep them if they are data."
+    def pass_categories(self, progress: Progress) -> None:
+        """Makes bands of flags or classes pass through unchanged."""
+        self._categorical = categorical_bands(self._read, self.scene)
+        self.bad_bands |= set(self._categorical)
+        if self._categorical:
+            labels = ", ".join(self.band_labels[index] for index in self._categorical)
+            progress.info(
+                f"These bands of {self.scene.name} hold flags or classes, and pass through unchanged: {labels}."
             )
+        if self._categorical and self._exact == np.float64:
+            progress.warning("Float32 rounds flags above 16,777,216: set KEEP_TYPE to keep all their bits.")
+
+    def leave_out_fills(self, search: bool, progress: Progress) -> None:
+        """Leaves out the product's own fill and, with `search`, those that the file does not declare."""
+        name, good, cure = self.scene.name, self._good, "no-data: set EDGE_FILL to keep them if they are data."
+        if self.scene.fill is not None:
+            self._fills = np.full(len(good), self.scene.fill)
+        elif search and (fills := find_fill(self._read, self.shape, good, progress)) is not None:
+            self._fills, found = fills, np.unique(fills)
+            what = " or ".join(f"{value:g}" for value in found) if len(found) < 4 else "the same fill values"
+            progress.warning(f"{name} has {what} in all bands at its edge, so such pixels are left out as {cure}")
+            self._add_gaps({band: value for band, value in zip(good, fills.tolist()) if is_no_measurement(value)})
+        if search and good:
+            zero_fill = self._fills is not None and not self._fills.any()
+            markers, fringed = inner_gaps(self._read, self.shape, good, zero_fill)
+            for marker in markers:
+                progress.warning(f"{name} has undeclared values of {marker:g}, which are left out as {cure}")
+                self._add_gaps(dict.fromkeys(good, marker))
+            if fringed:
+                progress.warning(f"{name} has gaps of 0 that differ from band to band, which are left out as {cure}")
+                self._add_gaps(dict.fromkeys(fringed, 0.0))
+                self._fills = np.zeros(len(good)) if self._fills is None else self._fills
+        if self._fills is not None and good:
+            self.fill = float(self._fills.min())
+
+    @property
+    def _good(self) -> list[int]:
+        return [index for index in range(self.shape[0]) if index not in self.bad_bands]
+
+    def _add_gaps(self, values: Mapping[int, float]) -> None:
+        for band, value in values.items():
+            self.layer_nodata[band].append((value, value))
+        self._gaps = Gaps(self.scene.bands, self.layer_nodata, self.stored_type, self._exact)
 
     def _read(self, box: Box) -> np.ndarray:
         values = np.empty(box_shape(box), self._exact)
@@ -144,8 +187,8 @@ def load(
         memory = int(memory_mb * _MEMORY_SHARE * 2**20)
         values = staged(scene.pixels, scene.box, memory=memory, progress=progress.part(split, 1))
     cube = RasterCube(scene, values, mask, options)
-    if options.edge_fill is EdgeFill.LEAVE_OUT:
-        cube.leave_out_edge_fill(progress)
+    cube.pass_categories(progress)
+    cube.leave_out_fills(options.edge_fill is EdgeFill.LEAVE_OUT, progress)
     progress.advance(1)
     return cube
 

@@ -20,6 +20,7 @@ from ..read.reader import RasterCube
 from ..scene import Scene
 from .drafts import Drafts, writing
 from .encoding import difference_encoding, image_encoding
+from .lookup_writer import LookupWriter
 from .provenance import provenance
 from .writer import RasterWriter, as_difference, companions, stored_bytes
 
@@ -48,7 +49,7 @@ class Outputs:
             dtype = inputs[0].pixels.layout.dtype if keep_type and part is Part.RESTORED else np.dtype(np.float32)
             self._raster_drafts[part] = self._drafts.add(target, companions(target), stored_bytes(inputs[0], dtype))
         self._report_draft = self._drafts.add(self._report, {}) if self._report else None
-        self._writers: dict[Part, RasterWriter] = {}
+        self._writers: dict[Part, RasterWriter | LookupWriter] = {}
 
     @property
     def parts(self) -> frozenset[Part]:
@@ -63,7 +64,8 @@ class Outputs:
                 scene, encoding = as_difference(scene), difference_encoding(encoding)
             with writing(target):
                 draft = self._raster_drafts[part]
-                self._writers[part] = RasterWriter(draft, target.name, scene, encoding, self._stack, folder, progress)
+                job = (draft, target.name, scene, encoding, self._stack, folder, progress)
+                self._writers[part] = LookupWriter(scene.lookup, *job) if scene.lookup else RasterWriter(*job)
 
     def write(self, block: Block) -> None:
         for part, writer in self._writers.items():

@@ -1,0 +1,65 @@
+"""PRISMA, levels 1, 2B, 2C and 2D: a VNIR and a SWIR cube, each with its bands in the middle, the longest first."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from ..georeference import Georeference, crs_named
+from ..read.containers.file import Container, number, sizes_of
+from ..read.containers.scene import array_scene, joined_by_wavelength
+from ..read.options import BandAxis
+from ..read.request import Request
+from ..scene import Scene
+
+_CUBE = r"PRS_L\w+_HCO/Data.Fields/{}_Cube"  # HCO has the two spectrometers on the same pixels
+_FULL_SCALE = 65535
+
+
+def knows(request: Request) -> bool:
+    return bool(request.container and _cubes(request, request.container))
+
+
+def scene(request: Request) -> Scene:
+    container = request.opened_container()
+    first, *others = _cubes(request, container)
+    part = _spectrometer(request, container, first, _grid(container, first))
+    if request.subdataset:
+        return part
+    parts = [part, *(_spectrometer(request, container, cube, part.georeference) for cube in others)]
+    joined = joined_by_wavelength(*parts)
+    unused = sum(len(each.bands) for each in parts) - len(joined.bands)
+    request.progress.info(
+        f"The VNIR and SWIR cubes of {request.name} are joined in order of wavelength, without {unused} unused bands."
+    )
+    return joined
+
+
+def _cubes(request: Request, container: Container) -> list[Any]:
+    cubes = list(filter(None, (container.find(_CUBE.format(sensor)) for sensor in ("VNIR", "SWIR"))))
+    return [cube for cube in cubes if not request.subdataset or cube in container.named(request.subdataset)]
+
+
+def _spectrometer(request: Request, container: Container, cube: Any, place: Georeference | None) -> Scene:
+    part = array_scene(request, container, cube, BandAxis.MIDDLE, place)
+    sensor, root = cube.GetName()[:4].title(), container.root
+    low, high = (number(root, f"L2Scale{sensor}{end}") for end in ("Min", "Max"))
+    if low is not None and high is not None:
+        scale, offset = (high - low) / _FULL_SCALE, low
+    else:
+        scale, offset = 1 / (number(root, f"ScaleFactor_{sensor}") or 1), 0 - (number(root, f"Offset_{sensor}") or 0)
+    # A lone 0 is a value that was clipped. Outside the swath all bands are 0.
+    return replace(part, bands=tuple(replace(band, scale=scale, offset=offset) for band in part.bands), fill=0.0)
+
+
+def _grid(container: Container, cube: Any) -> Georeference | None:
+    """Only level 2D has one. Its corners are the middles of the corner pixels."""
+    names = ("ULcorner_easting", "ULcorner_northing", "LRcorner_easting", "LRcorner_northing")
+    west, north, east, south = (number(container.root, f"Product_{name}") for name in names)
+    rows, _, columns = sizes_of(cube)
+    if "_L2D_" not in cube.GetFullName() or west is None or north is None or east is None or south is None:
+        return None
+    # The corners are float32, good to a quarter of a metre, so the side of a pixel is rounded to the centimetre.
+    across, down = round((east - west) / max(columns - 1, 1), 2), round((south - north) / max(rows - 1, 1), 2)
+    crs = crs_named(str(number(container.root, "Epsg_Code")))
+    return Georeference(crs, (west - across / 2, across, 0.0, north - down / 2, 0.0, down))
