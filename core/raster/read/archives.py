@@ -6,6 +6,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 from ...errors import InputError
 from ..envi_header import header_for
@@ -25,6 +26,10 @@ _PICTURE = re.compile(r".*\.(png|jpe?g|gif|bmp)", re.IGNORECASE)
 _BAND_FILE = re.compile(r"(|.*[\W_])(?:b|band)_?(\d+)(a?)([\W_].*)", re.IGNORECASE)
 
 
+def is_archive(path: str) -> bool:
+    return bool(_named([path], list(_ARCHIVES)))
+
+
 def folder_of(request: Request) -> str | None:
     """The folder to look into, if the request is an archive, or a folder that is no raster itself."""
     if not request.is_whole_file:
@@ -34,6 +39,9 @@ def folder_of(request: Request) -> str | None:
     for pattern, prefix in _ARCHIVES.items():
         if re.fullmatch(pattern, request.name, re.IGNORECASE):
             folder = prefix + (f"{{{request.path}}}" if request.path.startswith("/vsi") else request.path)
+            # GDAL notes a .tar.gz file's size beside it, from whichever thread first reads to its end.
+            if not os.path.lexists(note := f"{request.path}.properties"):
+                request.stack.callback(_remove, note)
             if not listing(folder):
                 raise InputError(f"{request.name} is empty or cut short, or is an archive that GDAL cannot read.")
             return folder
@@ -57,6 +65,11 @@ def contents(request: Request, folder: str, key_files: Sequence[str]) -> list[st
         raise SeveralRasters(request.name, found)
     request.progress.info(f"{os.path.basename(found[0])} in {request.name} is read.")
     return found
+
+
+def _remove(path: str) -> None:
+    with suppress(OSError):
+        os.remove(path)
 
 
 def _files(folder: str, depth: int) -> Iterator[str]:

@@ -61,11 +61,11 @@ class Header:
         keys = ("band names", "data gain values", "data offset values", *SPECTRAL_FIELDS)
         lists = {key: self._list(key, len(bands)) for key in keys if key != "wavelength units"}
         key = "data ignore value"
-        nodata: float | None = None
-        if text := self._fields.get(key, "").strip("{} "):
-            nodata = int(text) if text.lstrip("-").isdecimal() else self._number(key, text)
+        text = self._fields.get(key, "").strip("{} ")
+        fills = split_list(text) if len(split_list(text)) == len(bands) else [text] * len(bands)
         completed = []
-        for band, name, gain, offset in zip(bands, *(lists[key] for key in keys[:3])):
+        for band, fill, name, gain, offset in zip(bands, fills, *(lists[key] for key in keys[:3])):
+            nodata = None if not fill else int(fill) if fill.lstrip("-").isdecimal() else self._number(key, fill)
             if band.wavelength and not name.endswith((band.wavelength_text, f"({band.wavelength_text})")):
                 name = f"{name} ({band.wavelength_text})" if name else band.wavelength_text  # as QGIS shows it
             changes = {

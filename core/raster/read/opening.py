@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import os
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import lru_cache
 
 from ...errors import InputError
-from ...progress import Progress
+from ...progress import Feedback, Progress
 from ..bands import with_names_read
 from ..folders import is_file, is_virtual
 from ..gdal_calls import guarded
 from ..products import KEY_FILES, PRODUCTS
 from ..scene import Scene, selected
-from .archives import contents, folder_of
+from .archives import contents, folder_of, is_archive
 from .band_files import stacked
-from .locate import files_behind, split_name, split_sources
-from .options import ReadOptions
+from .locate import files_behind, on_disk, split_name, split_sources
+from .options import BandAxis, ReadOptions
 from .pairing import data_of
 from .plain import open_plain
 from .request import Request
@@ -26,20 +27,51 @@ _MOST_ARCHIVES = 3  # one within the other. EnMAP comes as a ZIP in a tar file
 
 def open_scene(source: str | os.PathLike[str], options: ReadOptions, stack: ExitStack, progress: Progress) -> Scene:
     """The chosen part of a raster, open for as long as `stack` is. Names joined by ; are the bands of one raster."""
+    return selected(_opened(os.fspath(source), options.band_axis, stack, progress), options)
+
+
+def describe_scene(source: str, options: ReadOptions) -> Scene:
+    """As `open_scene`, closed again and without a message. An archive, which is slow to look into, is remembered."""
+    stamp = None
+    with suppress(InputError, OSError):
+        if is_archive(file := on_disk(split_name(source)[0])):
+            stamp = (os.path.abspath(file), os.stat(file).st_size, os.stat(file).st_mtime_ns)
+    axis = options.band_axis
+    return selected(_remembered(source, axis, stamp) if stamp else _described(source, axis), options)
+
+
+class _Silent(Feedback):
+    def info(self, message: str) -> None:
+        """The run itself will say it."""
+
+    warning = info
+
+
+@lru_cache(maxsize=4)
+def _remembered(source: str, axis: BandAxis, stamp: object) -> Scene:
+    return _described(source, axis)
+
+
+def _described(source: str, axis: BandAxis) -> Scene:
+    with ExitStack() as stack:
+        return _opened(source, axis, stack, Progress(_Silent()))
+
+
+def _opened(source: str, axis: BandAxis, stack: ExitStack, progress: Progress) -> Scene:
     try:
-        requests = [_request(name, options, stack, progress) for name in split_sources(os.fspath(source))]
+        requests = [_request(name, axis, stack, progress) for name in split_sources(source)]
         with guarded(InputError, f"The description of {requests[0].name} cannot be read"):
             scene = _whole(requests[0]) if len(requests) == 1 else stacked(requests[0], requests, _whole)
-        return selected(replace(scene, bands=with_names_read(scene.bands)), options)
+        return replace(scene, bands=with_names_read(scene.bands))
     except OSError as error:
         raise InputError(f"{error.filename or 'The input'} cannot be read: {error.strerror}.") from None
 
 
-def _request(source: str, options: ReadOptions, stack: ExitStack, progress: Progress) -> Request:
+def _request(source: str, axis: BandAxis, stack: ExitStack, progress: Progress) -> Request:
     path, subdataset = split_name(source)
     # Outputs may point back to the input, and GDAL finds a label's files from the label's folder.
     full = path.rstrip("/") if is_virtual(path) else os.path.abspath(path)
-    return Request(full if path == source else source, full, subdataset, options.band_axis, stack, progress)
+    return Request(full if path == source else source, full, subdataset, axis, stack, progress)
 
 
 def _whole(request: Request, depth: int = 0) -> Scene:

@@ -38,6 +38,7 @@ class RasterCube:
         # For each band, the ranges that are no data beside its no-data value: the layer's, the file's and those found.
         on_layer = [*options.layer_nodata[scene.box[0]], *[()] * len(scene.bands)]
         self.layer_nodata = [[*ranges, *band.invalid] for ranges, band in zip(on_layer, scene.bands)]
+        self._ranges = [list(ranges) for ranges in self.layer_nodata]
         self.fill: float | None = None  # an undeclared fill value that is left out; the lowest, if the bands differ
         self._fills: np.ndarray | None = None  # that of each good band
         self._values, self._mask = values, mask
@@ -116,8 +117,10 @@ class RasterCube:
 
     def _add_gaps(self, values: Mapping[int, float]) -> None:
         for band, value in values.items():
-            self.layer_nodata[band].append((value, value))
-        self._gaps = Gaps(self.scene.bands, self.layer_nodata, self.stored_type, self._exact)
+            self._ranges[band].append((value, value))
+            if value:  # 0 is data in other bands, so it is never offered to the outputs as their no-data value
+                self.layer_nodata[band].append((value, value))
+        self._gaps = Gaps(self.scene.bands, self._ranges, self.stored_type, self._exact)
 
     def _read(self, box: Box) -> np.ndarray:
         values = np.empty(box_shape(box), self._exact)

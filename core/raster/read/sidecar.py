@@ -12,8 +12,8 @@ from osgeo import gdal, osr
 
 from ...progress import Progress
 from ..bands import Band, bands_of, number_text
-from ..folders import is_file, listing
-from ..gdal_calls import file_bytes, need, optional
+from ..folders import is_file
+from ..gdal_calls import configured, file_bytes, need, optional
 from ..georeference import Georeference
 from .edge_fill import is_no_measurement
 
@@ -28,10 +28,9 @@ def check_sidecar(
     """As `overruled`, against what GDAL makes of the dataset when it does not see its .aux.xml file."""
     sidecar = f"{path}.aux.xml"
     if is_file(sidecar):
-        others = [name for name in listing(os.path.dirname(path)) if not name.lower().endswith(".aux.xml")]
-        with optional():
+        with optional(), configured(GDAL_PAM_ENABLED="NO"):
             drivers = [dataset.GetDriver().ShortName]
-            bare = need(gdal.OpenEx(path, gdal.OF_RASTER, allowed_drivers=drivers, sibling_files=others))
+            bare = need(gdal.OpenEx(path, gdal.OF_RASTER, allowed_drivers=drivers))
             return overruled(sidecar, (bands_of(bare, numbers, {}), Georeference.of(bare)), used, progress)
     return tuple(used[0])
 

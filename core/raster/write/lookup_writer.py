@@ -46,7 +46,8 @@ class LookupWriter:
         self._waiting.make_room(math.prod(scene.shape) * self._dtype.itemsize, progress)
 
     def write(self, rows: slice, columns: slice, values: np.ndarray) -> None:
-        self._waiting.add((self._bands, rows, columns), values)
+        # With the bands last, so that a pixel's spectrum is moved in one piece.
+        self._waiting.add((columns, rows, self._bands), values.T)
 
     def finish(self, provenance: Mapping[str, str]) -> None:
         side = max(math.isqrt(_BLOCK_VALUES // self._bands.stop) // GRID, 1) * GRID
@@ -57,14 +58,14 @@ class LookupWriter:
 
     def _gathered(self, window: Window) -> np.ndarray:
         rows, columns = self._rows[window], self._columns[window]
-        block = np.full((self._bands.stop, *rows.shape), np.nan, self._dtype)
+        block = np.full((*rows.shape, self._bands.stop), np.nan, self._dtype)
         # A strip of the swath at a time, since a turned window touches far more pixels than it holds.
         strips = rows // GRID
         for strip in np.unique(strips[rows >= 0]):
             cells = strips == strip
             down, across = rows[cells], columns[cells]
-            box = (self._bands, *(slice(int(at.min()), int(at.max()) + 1) for at in (down, across)))
+            box = (*(slice(int(at.min()), int(at.max()) + 1) for at in (across, down)), self._bands)
             values = np.empty(box_shape(box), self._dtype)
             self._waiting.copy(box, values)
-            block[:, cells] = values[:, down - box[1].start, across - box[2].start]
-        return block
+            block[cells] = values[across - box[0].start, down - box[1].start]
+        return np.ascontiguousarray(block.transpose(2, 0, 1))

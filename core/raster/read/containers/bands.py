@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ _LISTS = {
     "fwhm": r"fwhms?(_nm)?|band_?widths?|list_fwhm_{sensor}",
     "bbl": r"bbl|good_wavelengths|list_cw_{sensor}_flags",
 }
-_NO_CENTRE = re.compile(r"fwhm|width|pass|res|edge|bound|start|end|min|max|step", re.IGNORECASE)
+_NO_CENTRE = re.compile(r"fwhm|width|pass|resol|edge|bound|start|end|min|max|step", re.IGNORECASE)
 # What the NetCDF library leaves where nothing was written.
 _UNWRITTEN = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295, "f4": 9.969209968386869e36}
 _UNWRITTEN["f8"] = _UNWRITTEN["f4"]
@@ -61,7 +62,9 @@ def array_bands(container: Container, array: Any, count: int, lists: Lists) -> t
     scale, offset = packing(container, array)
     nodata, invalid = no_data(container, array, scale, offset)
     flags = bool(attribute(array, "flag_meanings"))
-    band = Band(nodata=nodata, scale=scale, offset=offset, unit=unit_of(array), invalid=invalid, categorical=flags)
+    items = {key: value for key in ("long_name", "standard_name") if (value := text(attribute(array, key)))}
+    band = Band(nodata=nodata, scale=scale, offset=offset, unit=unit_of(array), items=items)
+    band = replace(band, invalid=invalid, categorical=flags)
     return with_lists([band] * count, fields)
 
 

@@ -15,7 +15,8 @@ from osgeo import _gdal, gdal
 
 from ....errors import InputError
 from ...folders import is_virtual
-from ...gdal_calls import clean_text, guarded, need, optional
+from ...gdal_calls import clean_text, file_bytes, file_size, guarded, need, optional
+from ...pixels import damaged
 
 DRIVERS = {"netCDF": "NETCDF", "HDF5": "HDF5", "HDF4": "HDF4"}  # and how the names of their arrays start
 HDF4_SIGNATURE, HDF5_SIGNATURE = b"\x0e\x03\x13\x01", b"\x89HDF\r\n\x1a\n"
@@ -40,6 +41,10 @@ class Container:
                 self.driver, source = ("HDF4", path) if driver == "HDF4" else ("HDF5", f"HDF5:{path}")
                 dataset = need(gdal.OpenEx(source, gdal.OF_MULTIDIM_RASTER, allowed_drivers=[self.driver]))
             self._gather(need(dataset.GetRootGroup()), "", 0)
+            # The library makes up zeros for what is missing from a classic file, which is never compressed.
+            if file_bytes(path, 3) == b"CDF" and sum(map(_least_bytes, self.arrays.values())) > (file_size(path) or 0):
+                self.close()
+                raise InputError(f"{damaged(self.name)}.")
 
     @property
     def root(self) -> Any:
@@ -146,6 +151,18 @@ def _error_switch() -> Any:
     with suppress(OSError, AttributeError):
         return ctypes.CDLL("hdf5.dll" if os.name == "nt" else _gdal.__file__).H5Eset_auto2
     return None
+
+
+def _least_bytes(array: Any) -> int:
+    count, kind = int(array.GetTotalElementsCount()), array.GetDataType()
+    if not is_numeric(array) or not count:
+        return 0
+    if kind.GetNumericDataType() == gdal.GDT_Int16 and sizes_of(array):
+        # Before version 3.7 GDAL shows signed bytes as Int16. Values along the first line tell most cases apart.
+        line = [1] * (len(sizes_of(array)) - 1) + [sizes_of(array)[-1]]
+        values = np.frombuffer(need(array.Read([0] * len(line), line)), np.int16)
+        return count * (1 if np.array_equal(values, values.astype(np.int8)) else 2)
+    return count * int(kind.GetSize())
 
 
 def _parsed(listed: str) -> np.ndarray:

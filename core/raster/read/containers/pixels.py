@@ -9,6 +9,7 @@ import numpy as np
 from osgeo import gdal
 
 from ....errors import InputError
+from ...folders import is_virtual
 from ...gdal_calls import guarded, need, optional
 from ...pixels import Box, Layout, box_shape, gdal_type, numpy_type
 from .axes import Axes
@@ -60,6 +61,8 @@ def _chunk(container: Container, array: Any, dtype: np.dtype) -> tuple[int, ...]
     if all(block):
         return block
     block = (1,) * (len(sizes) - 1) + sizes[-1:]
+    if is_virtual(container.path):  # asking would unpack the file once more
+        return (max(_DEEPEST_BYTES // (math.prod(sizes[1:]) * dtype.itemsize), 1), *sizes[1:])
     if container.driver == "HDF5" and len(sizes) <= 3:
         # Older GDAL gives only the last two sides of an HDF5 chunk, so it is taken to be as deep as can be afforded.
         with optional():

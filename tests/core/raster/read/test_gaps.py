@@ -118,3 +118,45 @@ def test_impulses_in_a_single_band_are_no_fill(tmp_path):
     values = np.where(np.random.default_rng(0).random((1, 20, 30)) < 0.2, 0, VALUES[:1])
     values[0, 0, 0] = 0
     assert_array_equal(read(write_tiff(tmp_path / "a.tif", values)), values)
+
+
+def test_a_fill_that_differs_by_band(tmp_path):
+    fills = np.array([0, -9999, -50, 0, -9999, 0], "i2")[:, None, None]
+    values, log = np.where(COLLAR, fills, VALUES), Log()
+    values[1, 9, 15], values[2, 9, 15] = -9999, -50
+    expected = with_gaps(values, COLLAR | (values == -9999))
+    assert_array_equal(read(write_tiff(tmp_path / "a.tif", values), log), expected)
+    assert len(log.warnings) == 1
+    listed = write_envi(tmp_path / "b", values, more="data ignore value = {0, -9999, -50, 0, -9999, 0}")
+    assert_array_equal(read(listed), with_gaps(values, values == fills))
+
+
+def test_noise_that_is_negative_in_all_bands_is_no_fill(tmp_path):
+    assert_array_equal(read(write_tiff(tmp_path / "a.tif", -VALUES)), -VALUES)
+
+
+def test_a_marker_inside_the_scene_is_a_gap_unless_the_data_reach_it(tmp_path):
+    values, log = VALUES.copy(), Log()
+    values[2, HOLE] = -9999
+    assert_array_equal(read(write_tiff(tmp_path / "a.tif", values), log), with_gaps(values, values < 0))
+    assert "-9999" in log.warnings[0]
+    assert_array_equal(read(tmp_path / "a.tif", edge_fill=EdgeFill.KEEP), values)
+    values[3] = -9990 - VALUES[3]
+    assert_array_equal(read(write_tiff(tmp_path / "b.tif", values)), values)
+
+
+@pytest.mark.parametrize("slope", [0, 0.15])
+def test_scan_gaps_that_lie_a_little_apart_in_each_band(tmp_path, slope):
+    bands, rows, columns = np.mgrid[:6, :120, :90]
+    gaps = (rows + bands % 3 + slope * columns + 20) % 32 < 6 - columns / 20
+    values, log = np.where(gaps, 0, sample(gaps.shape, "u1")), Log()
+    assert_array_equal(read(write_tiff(tmp_path / "a.tif", values), log), with_gaps(values, gaps))
+    assert "differ from band to band" in log.warnings[-1]
+
+
+def test_dead_lines_and_impulses_beside_a_fill_of_0_are_left_to_be_repaired(tmp_path):
+    rows, columns = np.mgrid[:90, :90]
+    collar = (rows + columns < 30) | (columns - rows > 60)
+    values = np.where(collar, 0, sample((6, 90, 90)))
+    values[1, :, 20:22] = values[2, 25] = values[3, np.random.default_rng(0).random((90, 90)) < 0.1] = 0
+    assert_array_equal(read(write_tiff(tmp_path / "a.tif", values)), with_gaps(values, collar))

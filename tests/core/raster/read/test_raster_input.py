@@ -207,7 +207,8 @@ def test_what_is_no_real_raster_is_refused(tmp_path):
     assert "does not exist" in refusal(read, tmp_path / "absent.tif")
     (tmp_path / "empty.tif").touch()
     assert "not a raster" in refusal(read, tmp_path / "empty.tif")
-    assert "not a raster" in refusal(read, tmp_path)
+    (tmp_path / "folder").mkdir()
+    assert "not a raster" in refusal(read, tmp_path / "folder")
 
 
 @pytest.mark.parametrize(("side", "bands"), [(2_000_000_000, 1), (900_000, 1), (10, 10_001)])
