@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
-from contextlib import ExitStack
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import Any
@@ -13,22 +12,25 @@ import numpy as np
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsMapLayer,
+    QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingParameterExtent,
+    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterRasterLayer,
     QgsProcessingUtils,
+    QgsProperty,
     QgsRasterLayer,
-    QgsRasterRange,
 )
 
 from ..core.errors import InputError, SettingError
-from ..core.progress import Feedback, Progress
 from ..core.raster import ReadOptions
-from ..core.raster.read.opening import open_scene
-from ..core.raster.scene import MAX_BANDS, Scene
+from ..core.raster.read.locate import SEPARATOR, split_sources
+from ..core.raster.read.opening import describe_scene
+from ..core.raster.scene import Scene
 from ..core.settings import Spec
 from .identity import tr
+from .layer_nodata import layer_nodata
 from .parameters import Parameters, explained, parameter_for, read_values
 from .styling import Style
 
@@ -48,6 +50,13 @@ READING_SPECS = {
 }  # fmt: skip
 
 
+def file_filter() -> str:
+    """All files come first: products have a dozen endings that QGIS does not list, and ENVI data may have none."""
+    endings = "tif tiff hdr bsq bil bip img dat vrt jp2 nc h5 he5 hdf l1r xml txt lbl cub mat zip tar gz"
+    patterns = " ".join(f"*.{ending} *.{ending.upper()}" for ending in endings.split())
+    return f"{tr('All files')} (*);;{tr('Rasters and products')} ({patterns})"
+
+
 class RasterParameter(QgsProcessingParameterRasterLayer):
     """Takes any name and leaves judging it to the core.
 
@@ -59,15 +68,28 @@ class RasterParameter(QgsProcessingParameterRasterLayer):
         copy.fromVariantMap(self.toVariantMap())
         return copy
 
+    def createFileFilter(self) -> str:
+        return file_filter()
+
     def checkValueIsAcceptable(self, value: Any, context: QgsProcessingContext | None = None) -> bool:
         if isinstance(value, (str, os.PathLike)):
             return bool(os.fspath(value))
         return bool(super().checkValueIsAcceptable(value, context))
 
 
-class _Silent(Feedback):
-    def warning(self, message: str) -> None:
-        """The run itself will say it."""
+class RastersParameter(QgsProcessingParameterMultipleLayers):
+    """Several rasters, taken as `RasterParameter` takes one."""
+
+    def __init__(self, name: str, description: str) -> None:
+        super().__init__(name, description, QgsProcessing.SourceType.TypeRaster, optional=True)
+
+    def clone(self) -> RastersParameter:
+        copy = RastersParameter(self.name(), self.description())
+        copy.fromVariantMap(self.toVariantMap())
+        return copy
+
+    def checkValueIsAcceptable(self, value: Any, context: QgsProcessingContext | None = None) -> bool:
+        return True
 
 
 @dataclass(frozen=True)
@@ -78,6 +100,7 @@ class Source:
     # The rest is known only where the raster is open as a layer.
     crs: QgsCoordinateReferenceSystem | None = None
     style: Style | None = None
+    scales: tuple[tuple[float, float], ...] = ()  # each band's scale and offset, which the style's stretch refers to
 
     @classmethod
     def of_layer(cls, layer: QgsRasterLayer) -> Source:
@@ -88,24 +111,53 @@ class Source:
         path = layer.source().partition("|option:")[0]
         if not layer.isValid():
             return cls(path, layer.name())
-        return cls(path, layer.name(), ReadOptions(layer_nodata=_layer_nodata(layer)), layer.crs(), Style.of(layer))
+        options = ReadOptions(layer_nodata=layer_nodata(layer))
+        return cls(path, layer.name(), options, layer.crs(), Style.of(layer), _scales(layer))
+
+    @classmethod
+    def of_file(cls, path: str) -> Source:
+        return cls(path, PurePath(path.replace('"', "")).stem)
+
+    def followed_by(self, others: Sequence[Source]) -> Source:
+        """One raster with the bands of all."""
+        if not others:
+            return self
+        sources, ranges = [self, *others], []
+        if any(source.options.layer_nodata for source in sources):
+            for source in sources:
+                count = source.describe().shape[0]
+                ranges += [*source.options.layer_nodata, *[()] * count][:count]
+        path = SEPARATOR.join(source.path for source in sources)
+        return Source(path, self.name, replace(self.options, layer_nodata=ranges), self.crs)
+
+    def own_crs(self) -> QgsCoordinateReferenceSystem:
+        """The layer's, or else the file's, which QGIS may not have found."""
+        if self.crs is not None and self.crs.isValid():
+            return self.crs
+        place = self.describe().georeference
+        return QgsCoordinateReferenceSystem.fromWkt(place.crs or place.points_crs)
 
     def reading(self, **options: Any) -> Source:
         return replace(self, options=replace(self.options, **options))
 
     def describe(self) -> Scene:
         """The size and place of what would be read. It opens only the header, and closes it again."""
-        with ExitStack() as stack:
-            return open_scene(self.path, self.options, stack, Progress(_Silent()))
+        return describe_scene(self.path, self.options)
 
     def lend_style(self, layer: QgsRasterLayer) -> None:
-        if self.style is not None:
+        # A product's gains may be in a file that QGIS does not read, and the stretch would then be far off.
+        first = (self.options.first_band or 1) - 1
+        if self.style is not None and all(map(np.allclose, self.scales[first:], _scales(layer))):
             self.style.apply(layer, self.options.first_band, self.options.last_band)
 
 
 def add_input(algorithm: QgsProcessingAlgorithm, more_rasters: Iterable[Any]) -> None:
-    text = tr("A raster layer, a file, an ENVI header, or a subdataset such as NETCDF:scene.nc:radiance.")
-    for parameter in (explained(RasterParameter("INPUT", tr("Input raster")), text), *more_rasters):
+    text = tr(
+        "A raster layer, a file or product as it was downloaded, or a subdataset such as NETCDF:scene.nc:radiance."
+    )
+    more_text = tr("For one file a band: rasters of the same ground, whose bands follow the input's in this order.")
+    more_bands = explained(RastersParameter("MORE_BANDS", tr("More bands")), more_text)
+    for parameter in (explained(RasterParameter("INPUT", tr("Input raster")), text), more_bands, *more_rasters):
         algorithm.addParameter(parameter)
     extent = QgsProcessingParameterExtent("EXTENT", tr("Extent"), optional=True)
     algorithm.addParameter(explained(extent, tr("Only the pixels within it are read.")))
@@ -126,52 +178,44 @@ def locate(
         )
         if not text:
             raise SettingError(tr("{0} is missing: choose a raster layer or a file.").format(key))
+        value = text
+    return _source_of(value, context)
+
+
+def read_input(algorithm: QgsProcessingAlgorithm, parameters: Parameters, context: QgsProcessingContext) -> Source:
+    source = locate(algorithm, parameters, "INPUT", context).followed_by(_more_bands(parameters, context))
+    source = source.reading(**read_values(algorithm, READING_SPECS, parameters, context))
+    if algorithm.parameterAsExtent(parameters, "EXTENT", context).isNull():
+        return source
+    box = algorithm.parameterAsExtent(parameters, "EXTENT", context, source.own_crs())
+    return source.reading(extent=(box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()))
+
+
+def _source_of(value: Any, context: QgsProcessingContext) -> Source:
+    if not isinstance(value, QgsMapLayer):
+        text = os.fspath(value) if isinstance(value, os.PathLike) else str(value)
         value = QgsProcessingUtils.mapLayerFromString(text, context, False, QgsProcessingUtils.LayerHint.Raster)
         if value is None:
-            return Source(text, PurePath(text.replace('"', "")).stem)
+            return Source.of_file(text)
     if not isinstance(value, QgsRasterLayer):
         raise InputError(tr("{0} is not a raster layer.").format(value.name()))
     return Source.of_layer(value)
 
 
-def read_input(algorithm: QgsProcessingAlgorithm, parameters: Parameters, context: QgsProcessingContext) -> Source:
-    source = locate(algorithm, parameters, "INPUT", context)
-    source = source.reading(**read_values(algorithm, READING_SPECS, parameters, context))
-    if algorithm.parameterAsExtent(parameters, "EXTENT", context).isNull():
-        return source
-    crs = source.crs
-    if crs is None:
-        place = source.describe().georeference
-        crs = QgsCoordinateReferenceSystem.fromWkt(place.crs or place.points_crs)
-    box = algorithm.parameterAsExtent(parameters, "EXTENT", context, crs)
-    return source.reading(extent=(box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()))
+def _more_bands(parameters: Parameters, context: QgsProcessingContext) -> list[Source]:
+    pending = [parameters.get("MORE_BANDS")]
+    found: list[Any] = []
+    while pending:
+        value = pending.pop(0)
+        if isinstance(value, QgsProperty):
+            value = value.value(context.expressionContext())[0]
+        if isinstance(value, (list, tuple)):
+            pending[:0] = value
+        elif value:
+            found += split_sources(value) if isinstance(value, str) else [value]
+    return [_source_of(value, context) for value in found]
 
 
-def _layer_nodata(layer: QgsRasterLayer) -> list[list[tuple[float, float]]]:
-    """The no-data ranges set in the layer's properties, in stored units."""
+def _scales(layer: QgsRasterLayer) -> tuple[tuple[float, float], ...]:
     provider = layer.dataProvider()
-    bands = [
-        [
-            _stored(span, provider.bandScale(band) or 1, provider.bandOffset(band))
-            for span in provider.userNoDataValues(band)
-        ]
-        for band in range(1, layer.bandCount() + 1)
-    ]
-    if not any(bands):
-        return []
-    # One value for the whole layer holds for every band, even where QGIS takes another axis for the bands.
-    return bands[:1] * MAX_BANDS if all(repr(band) == repr(bands[0]) for band in bands) else bands
-
-
-def _stored(span: QgsRasterRange, scale: float, offset: float) -> tuple[float, float]:
-    """QGIS compares its ranges with scaled values, and may leave out either end."""
-    bounds = QgsRasterRange.BoundsType
-    ends = []
-    for end, inwards, included in (
-        (span.min(), np.inf, span.bounds() in (bounds.IncludeMinAndMax, bounds.IncludeMin)),
-        (span.max(), -np.inf, span.bounds() in (bounds.IncludeMinAndMax, bounds.IncludeMax)),
-    ):
-        # Twelve digits drop the rounding error of the division.
-        stored = end if (scale, offset) == (1, 0) else float(f"{(end - offset) / scale:.12g}")
-        ends.append(stored if included else float(np.nextafter(np.float32(stored), np.float32(inwards * scale))))
-    return (ends[0], ends[1]) if scale > 0 else (ends[1], ends[0])
+    return tuple((provider.bandScale(band), provider.bandOffset(band)) for band in range(1, layer.bandCount() + 1))

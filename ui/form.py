@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsRasterLayer
 from qgis.gui import QgsMapCanvas, QgsScrollArea
 from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QFrame, QVBoxLayout, QWidget
@@ -54,10 +53,10 @@ class Form(QgsScrollArea):
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setFixedWidth(page.minimumSizeHint().width() + self.verticalScrollBar().sizeHint().width())
 
-        self.input.layers.layerChanged.connect(self._on_layer)
+        self.input.chosen.connect(self._on_layer)
         self.input.part_changed.connect(self._on_part)
         self.settings.changed.connect(self._on_settings)
-        self._on_layer(self.input.layer())
+        self._on_layer()
 
     def source(self) -> Source:
         """The part to restore. Like `parameters`, it raises `LrtdahlError` if there is none."""
@@ -87,12 +86,12 @@ class Form(QgsScrollArea):
         if self._shape is not None:
             self._remembered.keep_layer(self._path, self._shape, self.settings.values())
 
-    def _on_layer(self, layer: QgsRasterLayer | None) -> None:
+    def _on_layer(self) -> None:
         # The combo box also signals when other layers come and go.
-        if (layer.id() if layer else "") == self._layer_id:
+        if self.input.identity()[0] == self._layer_id:
             return
         self._keep_layer()
-        self._layer_id, self._path = (layer.id(), layer.source()) if layer else ("", "")
+        self._layer_id, self._path = self.input.identity()
         self._shape, own = self._remembered.of_layer(self._path) or (None, {})
         values: dict[str, Any] = {name: ALL_SPECS[name].default for name in PER_LAYER} | own
         self._axis = values["band_axis"]

@@ -1,7 +1,8 @@
-"""The layer, and the part of it to restore."""
+"""The layer or file, and the part of it to restore."""
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 from qgis.core import (
@@ -17,20 +18,26 @@ from qgis.gui import QgsExtentWidget, QgsFilterLineEdit, QgsMapCanvas, QgsMapLay
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QGroupBox, QHBoxLayout, QLabel
 
-from ..core.errors import InputError, SettingError
+from ..core.errors import InputError, LrtdahlError, SettingError
 from ..processing_provider.identity import tr
 from ..processing_provider.parameters import Parameters
 from ..processing_provider.source import READING_SPECS, Source
+from .file_button import FileButton
 
 
 class InputPanel(QGroupBox):
     part_changed = pyqtSignal()
+    chosen = pyqtSignal()
 
     def __init__(self, canvas: QgsMapCanvas) -> None:
         super().__init__(tr("Input"))
         self.layers = QgsMapLayerComboBox()
         self.layers.setFilters(QgsMapLayerProxyModel.Filter.RasterLayer)
         self.layers.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.browse = FileButton()
+        self._files: list[Source] = []  # those that the box lists after the layers
+        self.browse.picked.connect(self.choose_file)
+        self.layers.layerChanged.connect(self.chosen)
         self.extent = QgsExtentWidget(None, QgsExtentWidget.WidgetStyle.CondensedStyle)
         self.extent.setNullValueAllowed(True, tr("Whole layer"))
         self.extent.setMapCanvas(canvas)
@@ -52,9 +59,12 @@ class InputPanel(QGroupBox):
         bands.addWidget(self.first_band, 1)
         bands.addWidget(QLabel(tr("to")))
         bands.addWidget(self.last_band, 1)
+        raster = QHBoxLayout()
+        raster.addWidget(self.layers, 1)
+        raster.addWidget(self.browse)
         form = QFormLayout(self)
         form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-        form.addRow(tr("Layer"), self.layers)
+        form.addRow(tr("Raster"), raster)
         form.addRow(tr("Extent"), self.extent)
         form.addRow(tr("Bands"), bands)
         self.select_all(1)
@@ -62,12 +72,28 @@ class InputPanel(QGroupBox):
     def layer(self) -> QgsRasterLayer | None:
         return self.layers.currentLayer()
 
+    def identity(self) -> tuple[str, str]:
+        """What tells the chosen raster from every other, and its path. Both are empty if there is none."""
+        layer, file = self.layer(), self._file()
+        return (layer.id(), layer.source()) if layer else (file.path, file.path) if file else ("", "")
+
+    def choose_file(self, source: Source) -> None:
+        """Lists the file in the box and not in the project, since QGIS cannot draw most products."""
+        self._files = [file for file in self._files if file.path != source.path] + [source]
+        self.layers.blockSignals(True)
+        self.layers.setAdditionalItems([file.name for file in self._files])
+        self.layers.setCurrentIndex(self.layers.count() - 1)
+        self.layers.blockSignals(False)
+        self.chosen.emit()
+
     def select_all(self, bands: int) -> None:
         """The whole extent and all of so many bands, without a signal."""
-        layer = self.layer()
+        self._crs = QgsCoordinateReferenceSystem()
+        with suppress(LrtdahlError):
+            self._crs = self.whole().own_crs()
         self.blockSignals(True)
         self.extent.clear()
-        self.extent.setOutputCrs(layer.crs() if layer else QgsCoordinateReferenceSystem())
+        self.extent.setOutputCrs(self._crs)
         self.extent.clear()
         self._typed.deselect()
         self.last_band.setRange(1, bands)
@@ -78,9 +104,10 @@ class InputPanel(QGroupBox):
 
     def whole(self) -> Source:
         layer = self.layer()
-        if layer is None:
-            raise InputError(tr("Add a raster layer to the project first: Layer > Add Layer > Add Raster Layer."))
-        return Source.of_layer(layer)
+        source = Source.of_layer(layer) if layer else self._file()
+        if source is None:
+            raise InputError(tr("Add a raster layer to the project, or choose a file with the button beside the list."))
+        return source
 
     def part(self) -> dict[str, Any]:
         """The reading options that narrow the raster."""
@@ -103,11 +130,15 @@ class InputPanel(QGroupBox):
             parameters["EXTENT"] = f"{west!r},{east!r},{south!r},{north!r}"
         return parameters
 
+    def _file(self) -> Source | None:
+        index = self.layers.currentIndex() - (self.layers.count() - len(self._files))
+        return self._files[index] if index >= 0 and self._files else None
+
     def _extent_on_layer(self) -> QgsRectangle:
         """A typed extent can name a CRS of its own."""
-        transform = QgsCoordinateTransform(
-            self.extent.outputCrs(), self.layers.currentLayer().crs(), QgsProject.instance()
-        )
+        layer = self.layer()
+        crs = layer.crs() if layer and layer.crs().isValid() else self._crs
+        transform = QgsCoordinateTransform(self.extent.outputCrs(), crs, QgsProject.instance())
         try:
             return transform.transformBoundingBox(self.extent.outputExtent())
         except QgsCsException:

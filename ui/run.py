@@ -30,10 +30,10 @@ class Outcome:
 
 
 class Run(Background):
-    def start(self, parameters: Parameters, layer: QgsRasterLayer) -> None:
+    def start(self, parameters: Parameters, layer: QgsRasterLayer | None) -> None:
         """Raises `SettingError` where the algorithm refuses its parameters."""
         # By its id, since another layer of the same file may have another style or other no-data values.
-        parameters = parameters | {"INPUT": layer.id()}
+        parameters = parameters | ({"INPUT": layer.id()} if layer else {})
         project = QgsProject.instance()
         algorithm = QgsApplication.processingRegistry().algorithmById("lrtdahl:denoise")
         context = QgsProcessingContext()

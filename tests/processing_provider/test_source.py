@@ -88,10 +88,10 @@ def test_a_container_lists_its_subdatasets_and_one_of_them_runs(copied, scene, t
     container = gdal.GetDriverByName("netCDF").CreateMultiDimensional(path)
     group = container.GetRootGroup()
     axes = [group.CreateDimension(name, None, None, size) for name, size in zip(("band", "y", "x"), scene.noisy.shape)]
-    for name in ("radiance", "uncertainty"):
+    for name in ("radiance", "reflectance"):
         group.CreateMDArray(name, axes, gdal.ExtendedDataType.Create(gdal.GDT_Float32)).WriteArray(scene.noisy)
     del axes, group, container
-    with pytest.raises(QgsProcessingException, match=r"two.nc holds 2 rasters.*:radiance.*:uncertainty"):
+    with pytest.raises(QgsProcessingException, match=r"two.nc holds 2 rasters.*:radiance.*:reflectance"):
         copied(path)
     assert copied(f'NETCDF:"{path}":radiance').shape == scene.noisy.shape
 
@@ -107,3 +107,21 @@ def test_a_web_layer_is_refused_without_a_connection(process, scene):
         server.setblocking(False)
         with pytest.raises(BlockingIOError):
             server.accept()
+
+
+def test_more_bands_follow_the_input_as_layers_or_files(copied, scene, project, tmp_path):
+    scene.noisy[5, 7, 7] = 7000
+    first, second, third = (scene.write(tmp_path / f"{n}.tif", scene.noisy[4 * n : 4 * n + 4]) for n in range(3))
+    for more in ([second, third], f"{second};{third}"):
+        same(copied(first, MORE_BANDS=more), scene.noisy)
+    layer = project.addMapLayer(QgsRasterLayer(second))
+    layer.dataProvider().setUserNoDataValue(2, [QgsRasterRange(7000, 7000)])
+    same(copied(first, MORE_BANDS=[layer.id(), third]), np.where(scene.noisy == 7000, np.nan, scene.noisy))
+
+
+def test_a_result_whose_gains_qgis_did_not_know_gets_a_stretch_of_its_own(process, scene, project, tmp_path):
+    gains = ", ".join(["0.0001"] * 12)
+    (tmp_path / "fields.hdr").write_text(f"ENVI\nsamples = 48\nlines = 40\nbands = 12\ndata gain values = {{{gains}}}")
+    process("denoise", load=True, INPUT=scene.add_to(project), OUTPUT="TEMPORARY_OUTPUT")
+    (layer,) = project.mapLayersByName("fields restored")
+    assert 0.1 < layer.renderer().redContrastEnhancement().maximumValue() < 1

@@ -13,7 +13,13 @@ def default_of(parameter):
         return "required"
     if isinstance(value, (int, float)):
         return str(value).lower() if isinstance(value, bool) else f"{value:g}"
-    return "none" if parameter.isDestination() else "auto" if parameter.type() == "number" else "all"
+    return (
+        "none"
+        if parameter.isDestination() or parameter.type() == "multilayer"
+        else "auto"
+        if parameter.type() == "number"
+        else "all"
+    )
 
 
 def values_of(parameter):

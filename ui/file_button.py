@@ -1,0 +1,68 @@
+"""Choosing the input from the disk: a raster, a product as it was downloaded, or several files that are a band each."""
+
+from __future__ import annotations
+
+import os
+import re
+from contextlib import suppress
+from dataclasses import replace
+
+from qgis.core import QgsSettings
+from qgis.PyQt.QtCore import pyqtSignal
+from qgis.PyQt.QtWidgets import QFileDialog, QInputDialog, QToolButton
+
+from ..core.errors import LrtdahlError
+from ..core.raster.read.request import SeveralRasters
+from ..processing_provider.identity import tr
+from ..processing_provider.source import Source, file_filter
+
+_LAST_FOLDER = "Processing/LastInputPath"  # shared with the toolbox
+
+
+class FileButton(QToolButton):
+    picked = pyqtSignal(Source)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setText("\N{HORIZONTAL ELLIPSIS}")
+        self.setAccessibleName(tr("Choose files"))
+        self.setToolTip(tr("Choose a raster or a downloaded product, or several files that hold a band each"))
+        self.clicked.connect(self._browse)
+
+    def _browse(self) -> None:
+        folder = str(QgsSettings().value(_LAST_FOLDER, "") or "")
+        paths, _ = QFileDialog.getOpenFileNames(self, tr("Choose the input"), folder, file_filter())
+        if not paths:
+            return
+        QgsSettings().setValue(_LAST_FOLDER, os.path.dirname(paths[0]))
+        first, *others = (Source.of_file(path) for path in sorted(paths, key=_band_order))
+        source = first.followed_by(others)
+        if others:
+            source = replace(source, name=tr("{0} and {1} more").format(first.name, len(others)))
+        if chosen := self._narrowed(source):
+            self.picked.emit(chosen)
+
+    def _narrowed(self, source: Source) -> Source | None:
+        """Asks which raster is meant, if the file holds several. Any other problem is for the dialog to show."""
+        with suppress(LrtdahlError):
+            try:
+                source.describe()
+            except SeveralRasters as several:
+                labels = [_label(name, source.path) for name in several.sources]
+                question = tr("The file holds several rasters. Choose one:")
+                label, accepted = QInputDialog.getItem(self, several.name, question, labels, 0, False)
+                name = several.sources[labels.index(label)] if accepted else ""
+                return self._narrowed(Source(name, f"{source.name} {label.rpartition('/')[2]}")) if name else None
+        return source
+
+
+def _band_order(path: str) -> list[str]:
+    """B2 before B10, and B8A between B08 and B09, whatever order they were clicked in."""
+    return [
+        part.zfill(20) if part.isdecimal() else part.replace(".", " ").replace("_", " ").lower()
+        for part in re.split(r"(\d+)", path)
+    ]
+
+
+def _label(name: str, path: str) -> str:
+    return name.rpartition(path)[2].lstrip('"}:/') if path in name else os.path.basename(name)
