@@ -47,15 +47,18 @@ def guarded(error: type[LrtdahlError], sentence: str, *, strict: bool = False) -
         gdal.PopErrorHandler()
 
 
-@contextmanager
-def optional() -> Iterator[None]:
-    """Silences GDAL on this thread for calls whose failure only means that something is absent."""
-    gdal.PushErrorHandler("CPLQuietErrorHandler")
-    try:
-        with suppress(RuntimeError):
-            yield
-    finally:
+class optional:
+    """Silences GDAL on this thread for calls whose failure only means that something is absent.
+
+    As a generator it would leave each failure in a reference cycle, which keeps its callers' datasets open.
+    """
+
+    def __enter__(self) -> None:
+        gdal.PushErrorHandler("CPLQuietErrorHandler")
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> bool:
         gdal.PopErrorHandler()
+        return kind is not None and issubclass(kind, RuntimeError)
 
 
 @contextmanager

@@ -56,6 +56,8 @@ def scene(request: Request) -> Scene:
     paths = {band: path for band, name in listed.items() if (path := named_in(request.path, name))}
     if not paths:
         raise InputError(f"{request.name} has none of its files of bands beside it: unpack the whole product.")
+    if not re.search(r"(?m)^\s*END\b", text):
+        request.progress.warning(f"{request.name} has no END line: if it is cut short, bands or gains are missing.")
     if missing := [band for band in listed if band not in paths and band != _PANCHROMATIC]:
         request.progress.warning(f"These bands of {request.name} have no file beside it: {', '.join(missing)}.")
     if len(paths) > 1 and _PANCHROMATIC in paths:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..bands import Band
 from ..georeference import Georeference, crs_named
-from ..read.containers.file import Container, attribute, number, numbers, text
+from ..read.containers.file import Container, attribute, number, numbers
 from ..read.containers.scene import array_scene
 from ..read.envi_input import stand_in
 from ..read.options import BandAxis
@@ -44,8 +44,7 @@ def _band(band: Band, scale: float, windows: list[Any]) -> Band:
 
 def _grid(container: Container) -> Georeference:
     code, wkt, map_info = (
-        text(container.find(f"Coordinate_System/{name}"))
-        for name in ("EPSG.Code", "Coordinate_System_String", "Map_Info")
+        container.text_in(f"Coordinate_System/{name}") for name in ("EPSG.Code", "Coordinate_System_String", "Map_Info")
     )
     with stand_in({"map info": "{" + map_info.strip("{}") + "}"} if map_info else {}) as twin:
         grid = Georeference.of(twin)

@@ -8,7 +8,7 @@ from typing import Any
 from ..bands import numbers_in
 from ..georeference import Georeference, crs_named
 from ..pixels import ValidPixels
-from ..read.containers.file import Container, number, sizes_of, text
+from ..read.containers.file import Container, number, sizes_of
 from ..read.containers.scene import array_scene, chosen_arrays
 from ..read.options import BandAxis
 from ..read.request import Request
@@ -40,7 +40,7 @@ def scene(request: Request) -> Scene:
 
 
 def _grid(container: Container, cube: Any) -> Georeference:
-    label = first_values(text(container.find(r"StructMetadata\.0")))
+    label = first_values(container.text_in(r"StructMetadata\.0"))
     corners = [*numbers_in(label.get("UPPERLEFTPOINTMTRS", "")), *numbers_in(label.get("LOWERRIGHTMTRS", ""))]
     if len(corners) != 4:
         return Georeference()

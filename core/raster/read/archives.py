@@ -10,13 +10,15 @@ from contextlib import suppress
 
 from ...errors import InputError
 from ..envi_header import header_for
-from ..folders import is_folder, listing, within
+from ..folders import is_folder, listing, opened, within
+from ..gdal_calls import file_size
 from .containers.choice import is_ancillary
 from .locate import identify, local_drivers
 from .pairing import data_of
 from .request import Request, SeveralRasters
 
 _ARCHIVES = {r".*\.zip": "/vsizip/", r".*\.(tar|tar\.gz|tgz)": "/vsitar/"}
+_TAR_BLOCK = 512  # bytes. The last one is empty
 _DEPTH = 3  # folders: a download wraps a product's own in one or two more
 _MOST_FILES = 5000  # more than any product has, so that a folder chosen by mistake is not searched for long
 _SIDECAR = re.compile(
@@ -42,7 +44,7 @@ def folder_of(request: Request) -> str | None:
             # GDAL notes a .tar.gz file's size beside it, from whichever thread first reads to its end.
             if not os.path.lexists(note := f"{request.path}.properties"):
                 request.stack.callback(_remove, note)
-            if not listing(folder):
+            if not listing(folder) or (prefix == "/vsitar/" and not _has_tar_ending(request)):
                 raise InputError(f"{request.name} is empty or cut short, or is an archive that GDAL cannot read.")
             return folder
     return None
@@ -65,6 +67,15 @@ def contents(request: Request, folder: str, key_files: Sequence[str]) -> list[st
         raise SeveralRasters(request.name, found)
     request.progress.info(f"{os.path.basename(found[0])} in {request.name} is read.")
     return found
+
+
+def _has_tar_ending(request: Request) -> bool:
+    """A tar file has no index, so one that is cut short would merely seem to hold fewer bands."""
+    path = f"/vsigzip/{request.path}" if request.head.startswith(b"\x1f\x8b") else request.path
+    size = file_size(path) or 0
+    with opened(path) as file:
+        file.seek(max(size - _TAR_BLOCK, 0))
+        return size % _TAR_BLOCK == 0 and bool(file.read(_TAR_BLOCK) == bytes(_TAR_BLOCK))
 
 
 def _remove(path: str) -> None:

@@ -40,6 +40,7 @@ class Container:
                 # On most systems the NetCDF library cannot look into an archive, but its newer files are also HDF5.
                 self.driver, source = ("HDF4", path) if driver == "HDF4" else ("HDF5", f"HDF5:{path}")
                 dataset = need(gdal.OpenEx(source, gdal.OF_MULTIDIM_RASTER, allowed_drivers=[self.driver]))
+            self._dataset = dataset
             self._gather(need(dataset.GetRootGroup()), "", 0)
             # The library makes up zeros for what is missing from a classic file, which is never compressed.
             if file_bytes(path, 3) == b"CDF" and sum(map(_least_bytes, self.arrays.values())) > (file_size(path) or 0):
@@ -77,7 +78,17 @@ class Container:
             return f'HDF5:"{self.path}":/{name}'
         return f'{prefix}:"{self.path}":{name if "/" in name[1:] else name[1:]}'
 
+    def text_in(self, pattern: str) -> str:
+        """The first value of the array that `find` gives, as text, or nothing."""
+        # Through the report, because the bindings of older GDAL read only numbers from an array.
+        with optional(), suppress(ValueError):
+            name = need(self.find(pattern)).GetFullName()
+            value = need(gdal.MultiDimInfo(self._dataset, array=name, detailed=True)).get("values")
+            return str(need(np.ravel(value)[0])).strip()
+        return ""
+
     def close(self) -> None:
+        self._dataset = None
         self.groups.clear()
         self.arrays.clear()
 
@@ -125,13 +136,9 @@ def number(owner: Any, name: str) -> float | None:
 
 
 def text(item: Any) -> str:
-    """The first value of an array or an attribute, as text. Empty for None."""
+    """An attribute's first value, as text. Empty for None."""
     with optional():
-        if isinstance(need(item), gdal.Attribute):
-            return clean_text(need(item.ReadAsString())).strip()
-        if is_numeric(item):
-            return "".join(f"{value:.15g}" for value in numbers(item).ravel()[:1])
-        return clean_text(need(need(item.Read())[0])).strip()
+        return clean_text(need(need(item).ReadAsString())).strip()
     return ""
 
 

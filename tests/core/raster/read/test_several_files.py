@@ -1,7 +1,10 @@
 """Rasters that are spread over files or pages, or packed into archives."""
 
+import gc
+import os
 import shutil
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -42,6 +45,19 @@ def test_members_of_other_formats_and_with_masks(tmp_path):
     assert_array_equal(read(";".join(map(str, paths))), expected)
 
 
+@pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="this system does not list a process's open files")
+def test_no_file_stays_open_until_garbage_is_collected(tmp_path):
+    tiff = write_tiff(tmp_path / "a.tif", VALUES, "COMPRESS=LZW")
+    container = write_container(tmp_path / "b.nc", {"a": (VALUES, ("band", "y", "x"))})
+    gc.disable()
+    try:
+        assert [len(read(source)) for source in (tiff, f"{tiff};{tiff}", f"{tiff};{container}")] == [6, 12, 12]
+        held = [os.path.realpath(link) for link in Path("/proc/self/fd").iterdir()]
+    finally:
+        gc.enable()
+    assert [path for path in held if path.startswith(str(tmp_path))] == []
+
+
 def test_files_of_other_ground_are_refused_and_coarser_ones_repeated(tmp_path):
     first = write_tiff(tmp_path / "a.tif", VALUES[:1], transform=NORTH_UP)
     moved = write_tiff(tmp_path / "b.tif", VALUES[:1], transform=(500030, *NORTH_UP[1:]))
@@ -79,6 +95,11 @@ def test_an_archive_with_one_raster(tmp_path, kind, interleave):
     found = opened(archive, window=(2, 3, 9, 9))
     assert_array_equal(found.values, VALUES[:, 3:12, 2:11])
     assert found.wavelengths[5] == 6 and "a.dat in a." in found.said
+    assert sorted(os.listdir(tmp_path)) == [os.path.basename(archive), "packed"]
+    cut = tmp_path / f"cut{os.path.basename(archive)}"
+    content = Path(archive).read_bytes()
+    cut.write_bytes(content[: len(content.rstrip(b"\0")) * 3 // 4])
+    assert "cut short" in refusal(read, cut)
 
 
 def test_an_archive_of_band_files_of_several_rasters_or_cut_short(tmp_path):
