@@ -34,13 +34,19 @@ class Exponents(NamedTuple):
     p_spectral: float
 
 
-def denoise(cube: Any, settings: Settings | None = None, feedback: Feedback | None = None) -> Restoration:
+def denoise(
+    cube: Any, settings: Settings | None = None, feedback: Feedback | None = None, *, detectors: Any = None
+) -> Restoration:
     """Splits `cube` into a low-rank image with hyper-Laplacian gradients, stripes, sparse noise and Gaussian noise.
 
     `cube` is rows x columns x bands, or rows x columns for one band, and is not changed. NaN, infinite and masked
     values are no data. The parts are float32, or float64 for a type that float32 cannot hold.
+    `detectors` is rows x columns, and numbers each pixel's detector: 0 and no data are unknown, and a sign is ignored.
     """
     source = _as_cube(cube)
+    lines = None if detectors is None else _as_cube(detectors)
+    if lines is not None and lines.shape[1:] != source.shape[1:]:
+        raise InputError(f"The detectors must have the cube's {source.shape[1:]} pixels, not {lines.shape[1:]}.")
     dtype = source.read(slice(0), slice(0)).dtype
     parts = {part: np.empty(source.shape, dtype) for part in Part}
 
@@ -48,7 +54,9 @@ def denoise(cube: Any, settings: Settings | None = None, feedback: Feedback | No
         for part, values in block.parts.items():
             parts[part][:, block.rows, block.columns] = values
 
-    findings = dispatch.restore(source, settings or Settings(), frozenset(Part), keep, Progress(feedback or Feedback()))
+    findings = dispatch.restore(
+        source, settings or Settings(), frozenset(Part), keep, Progress(feedback or Feedback()), lines
+    )
     arrays = {part.value: np.moveaxis(values, 0, 2).reshape(np.shape(cube)) for part, values in parts.items()}
     return Restoration(**arrays, choices=findings.choices, families=findings.families)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from contextlib import ExitStack
 from dataclasses import asdict, replace
 
@@ -13,6 +14,7 @@ from .progress import Feedback, Progress
 from .raster.read.opening import open_scene
 from .raster.read.options import ReadOptions
 from .raster.read.reader import RasterCube, decoding_effort, load
+from .raster.read.same_grid import open_on_grid
 from .raster.scene import Scene
 from .raster.write.outputs import Outputs, PathName
 from .report import Pictures, exponent_page, quality_page, restoration_page
@@ -33,6 +35,7 @@ def denoise_file(
     residual: PathName | None = None,
     report: PathName | None = None,
     keep_type: bool = False,
+    detectors: PathName | None = None,
     read: ReadOptions | None = None,
     scratch_dir: PathName | None = None,
     feedback: Feedback | None = None,
@@ -41,6 +44,7 @@ def denoise_file(
 
     Rasters are GeoTIFF (.tif) or ENVI (.bsq, .bil, .bip), in the source's stored units, and add up to the source.
     `output` is Float32, or with `keep_type` of the source's type. `report` is an HTML page.
+    `detectors` is a raster on the source's grid whose first band numbers each pixel's detector.
     Raises a `LrtdahlError` with a plain sentence, and then leaves every file as it was.
     """
     settings = settings or Settings()
@@ -50,8 +54,9 @@ def denoise_file(
     with _Run(read, settings, scratch_dir, feedback) as run:
         scene = run.open(source)
         settings.check_ranks(*scene.shape)
-        outputs = Outputs([scene], rasters, report, run, keep_type=keep_type)
-        (cube,), progress = run.load([scene], share=0.2)
+        scenes = [scene, run.open_on_grid(detectors, "DETECTORS", scene)] if detectors else [scene]
+        outputs = Outputs(scenes, rasters, report, run, keep_type=keep_type)
+        (cube, *lines), progress = run.load(scenes, share=0.2)
         outputs.start(cube, scratch_dir, progress)
         pictures = Pictures(cube) if report else None
 
@@ -62,12 +67,19 @@ def denoise_file(
 
         wanted = outputs.parts | ({Part.RESTORED, Part.STRIPES} if report else set())
         solved = 0.9 if report else 0.99
-        findings = restore(cube, settings, wanted, emit, progress.part(0, solved, "Restoring"))
+        findings = restore(cube, settings, wanted, emit, progress.part(0, solved, "Restoring"), *lines)
         if pictures is not None:
             progress.part(solved, 1, "Drawing the report").advance(0)
             outputs.write_report(restoration_page(scene.name, cube.band_labels, settings, findings, pictures))
         chosen = {f"used_{name}": value for name, value in asdict(findings.choices).items()}
-        record = {**asdict(settings), "keep_type": keep_type, **run.record(scene), **chosen}
+        chosen |= {f"stripe_family_{number}": family for number, family in enumerate(findings.families, 1)}
+        record = {
+            **asdict(settings),
+            "keep_type": keep_type,
+            "detectors": bool(detectors),
+            **run.record(scene),
+            **chosen,
+        }
         outputs.publish(progress.part(1, 1, "Saving"), record)
     return findings
 
@@ -155,12 +167,19 @@ class _Run(ExitStack):
         self._options.append(read or self._read)
         return open_scene(source, self._options[-1], self, self._progress)
 
+    def open_on_grid(self, source: PathName, name: str, scene: Scene) -> Scene:
+        other, options = open_on_grid(os.fspath(source), name, scene, self, self._progress)
+        self._options.append(options)
+        return other
+
     def load(self, scenes: list[Scene], share: float) -> tuple[list[RasterCube], Progress]:
         """The opened scenes as cubes, and the rest of the progress bar. Decoding them all takes `share` of it."""
         cubes, done = [], 0.0
-        memory_mb, workers = self._settings.memory_mb / len(scenes), self._settings.workers
+        bands, workers = sum(scene.shape[0] for scene in scenes), self._settings.workers
         for scene, options in zip(scenes, self._options):
-            start, done = done, done + max(decoding_effort(scene) * share / len(scenes), 0.01)
+            part = scene.shape[0] / bands
+            start, done = done, done + max(decoding_effort(scene) * share * part, 0.01)
+            memory_mb = self._settings.memory_mb * part
             progress = self._progress.part(start, done)
             cubes.append(load(scene, options, self, memory_mb, workers, self._scratch_dir, progress))
         return cubes, self._progress.part(done, 1)

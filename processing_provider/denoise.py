@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from numbers import Integral
 from typing import Any
 
@@ -13,7 +13,8 @@ from ..core.settings import SPECS, Settings, Spec
 from .base import Algorithm, Job
 from .identity import tr
 from .layers import layer_to_load, raster_output
-from .parameters import Parameters, report_parameter
+from .parameters import Parameters, explained, report_parameter
+from .source import RasterParameter, locate
 from .styling import draw_diverging
 
 KEEP_TYPE = Spec(
@@ -24,15 +25,32 @@ KEEP_TYPE = Spec(
 )
 
 
+def detectors_help() -> str:
+    return tr(
+        "For lines of any shape: a raster on the input's grid, such as a GLT, whose first band numbers each pixel's "
+        "detector. 0 and no-data are unknown, and a sign is ignored."
+    )
+
+
 class Restoring(Algorithm):
     """An algorithm that runs a solver: it takes every setting, and returns every choice as a number."""
 
     specs = SPECS
 
+    def add_inputs(self, *more_rasters: Any) -> None:
+        detectors = RasterParameter("DETECTORS", tr("Detector map"), optional=True)
+        super().add_inputs(explained(detectors, detectors_help(), advanced=True), *more_rasters)
+
     def read_job(self, parameters: Parameters, context: QgsProcessingContext) -> Job:
         job = super().read_job(parameters, context)
         self.settings(job)  # refuses settings that contradict each other
-        return job
+        if not parameters.get("DETECTORS"):
+            return job
+        return replace(job, others=(locate(self, parameters, "DETECTORS", context),))
+
+    @staticmethod
+    def detectors(job: Job) -> str | None:
+        return job.others[0].path if job.others else None
 
     @staticmethod
     def settings(job: Job) -> Settings:
@@ -43,6 +61,7 @@ class Restoring(Algorithm):
             "stripes_found": tr("Stripes found (1 or 0)"),
             "sparse_share": tr("Share of values that were sparse noise"),
             "noise_level": tr("Median noise level"),
+            "stripe_families": tr("Families of stripes removed"),
         }
         for field in fields(Choices):
             self.addOutput(QgsProcessingOutputNumber(field.name.upper(), labels[field.name]))
@@ -104,6 +123,7 @@ class Denoise(Restoring):
             sparse=paths["SPARSE"],
             residual=paths["RESIDUAL"],
             report=paths["REPORT"],
+            detectors=self.detectors(job),
             keep_type=job.values["keep_type"],
             **common,
         )

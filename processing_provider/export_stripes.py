@@ -39,7 +39,9 @@ class ExportStripes(Restoring):
         from ..core.files import denoise_file
 
         path = self.parameterAsOutputLayer(parameters, "OUTPUT", context)
-        findings = denoise_file(job.source.path, None, settings=self.settings(job), stripes=path, **common)
+        findings = denoise_file(
+            job.source.path, None, settings=self.settings(job), stripes=path, detectors=self.detectors(job), **common
+        )
         if layer := layer_to_load(self, context, job.source, path, tr("stripes")):
             draw_diverging(layer, int(findings.stripe_strength.argmax()) + 1)
         return {"OUTPUT": path} | self.choices(findings)

@@ -212,12 +212,12 @@ def held_solver(monkeypatch):
     hold = SimpleNamespace(reached=threading.Event(), release=threading.Event())
     restore = dispatch.restore
 
-    def held(cube, settings, wanted, emit, progress):
+    def held(cube, settings, wanted, emit, progress, *detectors):
         progress.part(0.1, 1, "Holding").advance(0)
         hold.reached.set()
         while not hold.release.wait(0.005):
             progress.check()
-        return restore(cube, settings, wanted, emit, progress)
+        return restore(cube, settings, wanted, emit, progress, *detectors)
 
     monkeypatch.setattr("lrtdahl.core.files.restore", held)
     monkeypatch.setattr(dispatch, "restore", held)

@@ -1,4 +1,4 @@
-"""Imports point one way: ui -> processing_provider -> core, and within the core only raster/ knows GDAL."""
+"""Imports point one way: ui -> processing_provider -> core, and solvers -> model -> numerics. GDAL is in raster/."""
 
 import ast
 from pathlib import Path
@@ -7,9 +7,22 @@ import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
 QT = ("qgis", "processing", "PyQt5", "PyQt6")
+BESIDE_THE_SOLVERS = (
+    "osgeo",
+    "matplotlib",
+    *(f"lrtdahl.core.{name}" for name in ("raster", "files", "arrays", "report", "evaluation")),
+)
 FORBIDDEN = {
     "core": (*QT, "lrtdahl.ui", "lrtdahl.processing_provider", "lrtdahl.plugin"),
-    "core/model": ("osgeo", "matplotlib", "lrtdahl.core.raster", "lrtdahl.core.files"),
+    "core/solvers": BESIDE_THE_SOLVERS,
+    "core/solvers/published": ("lrtdahl.core.solvers.subspace",),
+    "core/solvers/subspace": ("lrtdahl.core.solvers.published",),
+    "core/model": (*BESIDE_THE_SOLVERS, "lrtdahl.core.solvers"),
+    "core/numerics": (
+        *BESIDE_THE_SOLVERS,
+        *(f"lrtdahl.core.{name}" for name in ("solvers", "model", "cube", "settings")),
+    ),
+    "core/raster": ("lrtdahl.core.solvers", "lrtdahl.core.model", "lrtdahl.core.files"),
     "processing_provider": (*QT[1:], "osgeo", "qgis.gui", "qgis.utils", "qgis.PyQt.QtWidgets", "lrtdahl.ui"),
     "ui": (*QT[2:], "osgeo", "lrtdahl.core.files", "lrtdahl.plugin"),
 }

@@ -162,7 +162,9 @@ class DenoiseDialog(QDialog):
             return
         self.preview.picker.show_outline(True)
         self.preview.status.setText(tr("Working on the preview…"))
-        self.previewing.start(tr("Preview"), partial(calculations.preview, source, settings))
+        self.previewing.start(
+            tr("Preview"), partial(calculations.preview, source, self.form.input.detectors(), settings)
+        )
 
     def _on_preview_failed(self, reason: str) -> None:
         self.previewing.abandon()
@@ -170,7 +172,9 @@ class DenoiseDialog(QDialog):
 
     def _estimate(self) -> None:
         try:
-            work = partial(calculations.estimate, self.form.source(), self.form.solver_settings())
+            work = partial(
+                calculations.estimate, self.form.source(), self.form.input.detectors(), self.form.solver_settings()
+            )
         except LrtdahlError as error:
             self.notices.error(str(error))
             return
@@ -180,6 +184,8 @@ class DenoiseDialog(QDialog):
         self.form.settings.put_choices(choices)
         if not choices.stripes_found:
             self.notices.say(tr("No stripes were found, so the stripe ranks and direction stay on Auto."))
+        elif choices.stripe_families > 1:
+            self.notices.say(tr("There are several families of stripes, so their ranks and direction stay on Auto."))
 
     def _run(self, replacing: tuple[Path, ...] = ()) -> None:
         self.notices.clearWidgets()

@@ -19,6 +19,7 @@ from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QGroupBox, QHBoxLayout, QLabel
 
 from ..core.errors import InputError, LrtdahlError, SettingError
+from ..processing_provider.denoise import detectors_help
 from ..processing_provider.identity import tr
 from ..processing_provider.parameters import Parameters
 from ..processing_provider.source import READING_SPECS, Source
@@ -55,6 +56,15 @@ class InputPanel(QGroupBox):
         self.extent.extentChanged.connect(self.part_changed)
         self.extent.validationChanged.connect(self.part_changed)
 
+        self.detector_map = QgsMapLayerComboBox()
+        self.detector_map.setFilters(QgsMapLayerProxyModel.Filter.RasterLayer)
+        self.detector_map.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.detector_map.setAllowEmptyLayer(True, tr("Found from the data"))
+        self.detector_map.setToolTip(detectors_help())
+        self._detector_id = ""  # of the layer that the user chose; the box moves to another when that one is removed
+        self.detector_map.activated.connect(self._on_detectors)
+        self.detector_map.layerChanged.connect(self._keep_detectors)
+
         bands = QHBoxLayout()
         bands.addWidget(self.first_band, 1)
         bands.addWidget(QLabel(tr("to")))
@@ -67,10 +77,16 @@ class InputPanel(QGroupBox):
         form.addRow(tr("Raster"), raster)
         form.addRow(tr("Extent"), self.extent)
         form.addRow(tr("Bands"), bands)
+        form.addRow(tr("Detectors"), self.detector_map)
         self.select_all(1)
 
     def layer(self) -> QgsRasterLayer | None:
         return self.layers.currentLayer()
+
+    def detectors(self) -> str:
+        """The path of the detector map, or nothing."""
+        layer = self.detector_map.currentLayer()
+        return Source.of_layer(layer).path if layer and layer.id() == self._detector_id else ""
 
     def identity(self) -> tuple[str, str]:
         """What tells the chosen raster from every other, and its path. Both are empty if there is none."""
@@ -92,6 +108,8 @@ class InputPanel(QGroupBox):
         with suppress(LrtdahlError):
             self._crs = self.whole().own_crs()
         self.blockSignals(True)
+        self._detector_id = ""
+        self.detector_map.setCurrentIndex(0)
         self.extent.clear()
         self.extent.setOutputCrs(self._crs)
         self.extent.clear()
@@ -128,7 +146,7 @@ class InputPanel(QGroupBox):
         if "EXTENT" in parameters:
             west, south, east, north = parameters["EXTENT"]
             parameters["EXTENT"] = f"{west!r},{east!r},{south!r},{north!r}"
-        return parameters
+        return parameters | ({"DETECTORS": path} if (path := self.detectors()) else {})
 
     def _file(self) -> Source | None:
         index = self.layers.currentIndex() - (self.layers.count() - len(self._files))
@@ -143,6 +161,16 @@ class InputPanel(QGroupBox):
             return transform.transformBoundingBox(self.extent.outputExtent())
         except QgsCsException:
             raise SettingError(tr("The extent cannot be placed on this layer.")) from None
+
+    def _on_detectors(self) -> None:
+        layer = self.detector_map.currentLayer()
+        self._detector_id = layer.id() if layer else ""
+        self.part_changed.emit()
+
+    def _keep_detectors(self) -> None:
+        if self._detector_id and QgsProject.instance().mapLayer(self._detector_id) is None:
+            self.detector_map.setCurrentIndex(0)
+            self._on_detectors()
 
     def _on_bands(self) -> None:
         if self.first_band.value() > self.last_band.value():

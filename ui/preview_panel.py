@@ -160,7 +160,8 @@ def _middle_pixel(cube: np.ndarray) -> tuple[int, int]:
 
 def _summary(preview: Preview) -> str:
     choices = preview.findings.choices
-    stripes = tr("stripes at {0:.1f}°").format(choices.stripe_direction) if choices.stripes_found else tr("no stripes")
+    directions = ", ".join(f"{family.direction:.1f}°" for family in preview.findings.families)
+    stripes = tr("stripes at {0}").format(directions) if directions else tr("no stripes")
     return tr("In this window: spectral rank {0}, {1}, {2:.1%} sparse noise.").format(
         choices.rank_spectral, stripes, choices.sparse_share
     )

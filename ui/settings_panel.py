@@ -54,8 +54,8 @@ class SettingsPanel(QWidget):
         self.changed.emit()
 
     def put_choices(self, choices: Choices) -> None:
-        """Without stripes there is no stripe rank or direction to fill in, and those stay on Auto."""
-        unknown = () if choices.stripes_found else [name for name in ESTIMATED if name.startswith("stripe")]
+        """The stripe ranks and direction stay on Auto without stripes, and where they would shut out other families."""
+        unknown = () if choices.stripe_families == 1 else [name for name in ESTIMATED if name.startswith("stripe")]
         self.put({name: None if name in unknown else getattr(choices, name) for name in ESTIMATED})
 
     def _main_group(self) -> QWidget:

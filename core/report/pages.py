@@ -119,6 +119,7 @@ def _summary(settings: Settings, findings: Findings) -> str:
     stripes = "No stripes were found." if settings.remove_stripes else "Stripe removal was off."
     if choices.stripes_found:
         stripes = f"Stripes were removed at {choices.stripe_direction:.1f}° (0 is vertical, 90 horizontal)."
+        stripes += "".join(f" Family {number}: {family}." for number, family in enumerate(findings.families, 1))
     return (
         f"{stripes} The median band's noise is {_number(choices.noise_level)}, "
         f"and {choices.sparse_share:.2%} of the values were treated as sparse noise."

@@ -7,25 +7,49 @@ from importlib import import_module
 from types import ModuleType
 
 from ..cube import Cube
-from ..errors import InputError
+from ..errors import InputError, SettingError
 from ..numerics import blas
 from ..progress import Progress
 from ..results import Choices, Emit, Findings, Part
-from ..settings import Settings
+from ..settings import Method, Settings
 
 
-def restore(cube: Cube, settings: Settings, wanted: frozenset[Part], emit: Emit, progress: Progress) -> Findings:
-    """Hands the wanted parts to `emit` on this thread, in blocks that cover the scene once, row by row."""
-    findings: Findings = _solver(cube, settings, progress).restore(cube, settings, wanted, emit, progress)
+def restore(
+    cube: Cube,
+    settings: Settings,
+    wanted: frozenset[Part],
+    emit: Emit,
+    progress: Progress,
+    detectors: Cube | None = None,
+) -> Findings:
+    """Hands the wanted parts to `emit` on this thread, in blocks that cover the scene once, row by row.
+
+    The first band of `detectors` numbers each pixel's detector.
+    """
+    given = _given_lines(detectors, settings)
+    findings: Findings = _solver(cube, settings, progress).restore(cube, settings, wanted, emit, progress, *given)
     for name, value in asdict(findings.choices).items():
         progress.info(f"{name.upper()} = {value:g}")
+    for family in findings.families:
+        progress.info(f"Stripes were removed along {family}.")
+    if given and all(family.shape != "given" for family in findings.families):
+        progress.warning("No stripes were found along the lines of DETECTORS: check that its first band numbers them.")
     return findings
 
 
-def choose(cube: Cube, settings: Settings, progress: Progress) -> Choices:
+def choose(cube: Cube, settings: Settings, progress: Progress, detectors: Cube | None = None) -> Choices:
     """The values that `restore` would use, without restoring."""
-    choices: Choices = _solver(cube, settings, progress).choose(cube, settings, progress)
+    given = _given_lines(detectors, settings)
+    choices: Choices = _solver(cube, settings, progress).choose(cube, settings, progress, *given)
     return choices
+
+
+def _given_lines(detectors: Cube | None, settings: Settings) -> tuple[Cube, ...]:
+    if detectors is None or not settings.remove_stripes:
+        return ()
+    if settings.method is Method.PUBLISHED:
+        raise SettingError("DETECTORS needs the default method: the published one knows only rows and columns.")
+    return (detectors,)
 
 
 def _solver(cube: Cube, settings: Settings, progress: Progress) -> ModuleType:

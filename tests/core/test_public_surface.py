@@ -16,7 +16,7 @@ def test_the_public_names():
 
 
 def test_the_array_functions_arguments_and_results():
-    assert list(inspect.signature(core.denoise).parameters) == ["cube", "settings", "feedback"]
+    assert list(inspect.signature(core.denoise).parameters) == ["cube", "settings", "feedback", "detectors"]
     assert list(inspect.signature(core.estimate_p).parameters) == ["cube", "feedback"]
     cube = np.random.default_rng(0).random((12, 12, 3))
     assert [item.name for item in fields(core.denoise(cube))] == [
@@ -25,5 +25,6 @@ def test_the_array_functions_arguments_and_results():
         "sparse",
         "residual",
         "choices",
+        "families",
     ]
     assert core.estimate_p(cube)._fields == ("p_height", "p_width", "p_spectral")

@@ -15,7 +15,7 @@ def default_of(parameter):
         return str(value).lower() if isinstance(value, bool) else f"{value:g}"
     return (
         "none"
-        if parameter.isDestination() or parameter.type() == "multilayer"
+        if parameter.isDestination() or parameter.type() in ("multilayer", "raster")
         else "auto"
         if parameter.type() == "number"
         else "all"

@@ -1,4 +1,7 @@
-"""Estimating the hyper-Laplacian exponent p of a scene's steps in each direction (section II-C)."""
+"""Estimates the hyper-Laplacian exponent p in each direction, from the histogram of the cleaned sample's steps.
+
+This is section II-C of the paper, and the only estimate of p: Estimate p and both solvers use it.
+"""
 
 from __future__ import annotations
 

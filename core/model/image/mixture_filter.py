@@ -1,7 +1,7 @@
-"""Denoising a pixel by what pixels like it, anywhere in the scene, have in common.
+"""Estimates the clean coefficient images with a Gaussian mixture filter.
 
-Each pixel's coefficients and its neighbours' are one vector. A Gaussian mixture over those vectors is fitted
-once, and each class then has its own Wiener filter. The coefficient images carry unit white noise.
+Each pixel's coefficients and its neighbours' are one vector. A Gaussian mixture over those vectors is fitted once on
+the sample, by expectation-maximisation, and each class then has its own noise level and its own Wiener filter.
 """
 
 from __future__ import annotations

@@ -18,7 +18,7 @@ _UNWHITENED = 2.0
 # A fault that holds less of the noise than this hardly widens the eigenvalues, so the edge allows for this share.
 _FAULT_SHARE = 0.5
 _CERTAIN = 100  # times the median: beyond the edge of a fault with only ten lines in 200 bands
-_LOOK_AHEAD = 8  # components of like strength hide each other, but the last of them stands clear
+_LOOK_AHEAD = 3  # components of like strength hide each other, but the last of them stands clear
 
 
 def signal_rank(values: np.ndarray, freedom: float, least: int = 1) -> tuple[int, float]:
@@ -28,7 +28,7 @@ def signal_rank(values: np.ndarray, freedom: float, least: int = 1) -> tuple[int
     # Each eigenvalue is held against those below it, so that it does not widen its own edge.
     mean, square = (np.cumsum(each[:0:-1])[::-1] / counts for each in (values, np.square(values)))
     variance = np.clip(square / np.maximum(mean**2, 1e-30) - 1, 0, _UNWHITENED + 2 * bands / np.sqrt(freedom))
-    is_above = values[:-1] > np.maximum(mean * _edge(variance, _FAULT_SHARE), _edge(bands / freedom))
+    is_above = values[:-1] > np.maximum(mean * _edge(variance, _FAULT_SHARE), _SCATTER)
     rank = max(least, int(np.count_nonzero(values > _CERTAIN * max(values[bands // 2], 1))))
     while (ahead := np.flatnonzero(is_above[rank : rank + min(_LOOK_AHEAD, (bands - rank) // 4)])).size:
         rank += int(ahead[-1]) + 1

@@ -1,4 +1,4 @@
-"""Giving back what is coherent in the residual: a gas plume, a rare mineral, a lone roof.
+"""Finds rare signals in the residual by a z-test on pooled cells, and gives them back: a plume, a mineral, a roof.
 
 Such things are too few to earn a spectral component. Noise cancels when neighbours are pooled, and they do not.
 """

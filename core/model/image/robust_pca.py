@@ -1,4 +1,7 @@
-"""A bounded sample of a scene, and a quick robust split of it into scene and noise, for estimating from."""
+"""A quick split of the sample into scene and noise, by principal components refitted without outliers and stripes.
+
+It is what p and the published solver's plan are estimated from, and it depends on no setting.
+"""
 
 from __future__ import annotations
 

@@ -18,6 +18,7 @@ from ..noise.correlation import Correlation, holds_scene, pixel_correlation
 from ..noise.covariance import unpredictable_variance, white_variance
 from .factor_analysis import Factors, fit_noise_covariance, principal_factors
 from .rank import counted_rank
+from .stripe_or_scene import slow_changes, stripe_traces
 from .subspace import FEW_BANDS, WEAKEST, Subspace
 
 _WITNESS_BANDS = 24  # of the residual; with thousands of pixels each, they give a correlation to 0.003
@@ -37,11 +38,16 @@ class _Moments:
 
 
 def fit_subspace(
-    last: Subspace, filled: np.ndarray, unknown: np.ndarray | None, families: Sequence[Groups]
+    last: Subspace,
+    filled: np.ndarray,
+    unknown: np.ndarray | None,
+    families: Sequence[Groups],
+    stripes: Sequence[np.ndarray] = (),
 ) -> Subspace:
     """A better subspace from data whitened by `last`, whose unknown values were filled by prediction.
 
     Taking the mean off each line of each family first keeps stripes out of both the noise and the basis.
+    `stripes` are those known, each as bands x lines in the input's units.
     """
     moments = _moments(last, filled, unknown, families)
     bands, covariance, freedom = len(filled), moments.covariance, moments.freedom
@@ -56,10 +62,15 @@ def fit_subspace(
         return principal_factors(whitened, correlation.bands, freedom, least_rank)
 
     factors = factors_of(covariance)
+    if shared and stripes:
+        traces = stripe_traces(factors, [table / last.noise[:, None] / scale for table in stripes]) * scale
+        if traces.size:
+            covariance = covariance - gram(traces)
+            factors = factors_of(covariance)
     if factors.rank < bands and moments.profiles:
         spare = factors.directions[:, factors.rank :]
         outside = ((matmul(spare, matmul(spare.T, profile / scale)), counts) for profile, counts in moments.profiles)
-        slow = np.hstack([_slow_changes(*profile) for profile in outside]) * scale
+        slow = np.hstack([slow_changes(*profile) for profile in outside]) * scale
         if slow.size:
             factors = factors_of(covariance + gram(slow))
     # A fixed sign keeps later steps from depending on the eigensolver's whim.
@@ -128,14 +139,3 @@ def _checked_in_space(moments: _Moments, variance: np.ndarray, factors: Factors)
 def _counted(covariance: np.ndarray, freedom: int) -> Factors:
     values, vectors = (part[..., ::-1] for part in np.linalg.eigh(covariance))
     return Factors(vectors, values - 1, len(values) if len(values) <= FEW_BANDS else counted_rank(values, freedom))
-
-
-def _slow_changes(profile: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """The spectra, scaled by their strength, of what changes slowly across the lines and so is the scene's."""
-    profile = profile[:, counts >= np.median(counts) / 2]
-    values, vectors = np.linalg.eigh(gram(profile) / profile.shape[1])
-    values, vectors = np.maximum(values[::-1][:8], 0), vectors[:, ::-1][:, :8]
-    steps = np.square(np.diff(matmul(vectors.T, profile))).sum(1) / profile.shape[1]
-    # Wide stripes change slowly too, but there are many patterns of like strength among them.
-    slow = (values > 4 * steps) & (values > 30 * values[-1])
-    return vectors[:, slow] * np.sqrt(values[slow])

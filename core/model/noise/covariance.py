@@ -1,4 +1,7 @@
-"""The noise covariance between bands, from regressing each band on the others and from the finest spatial detail."""
+"""Estimates the diagonal of the noise covariance, by multiple regression of each band on the others.
+
+Where the others predict a band badly, the same regression on the finest spatial detail of calm ground bounds it.
+"""
 
 from __future__ import annotations
 

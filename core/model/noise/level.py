@@ -1,4 +1,4 @@
-"""Robust estimates of spread and of the level of Gaussian noise. NaN is no data throughout."""
+"""Estimates each band's noise level from the median of its second differences, with no help from other bands."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""How much sparse noise each band has, and so how surprising a value must be to count as an impulse."""
+"""Estimates each band's impulse rate and threshold, from a Student-t and uniform mixture fitted to its surprises."""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Sparse noise: values that stand alone, treated as missing and filled by prediction."""
+"""Finds impulses by their studentised leave-one-out residuals, here called surprises, and fills them by prediction.
+
+A departure that neighbouring pixels share is a feature of the scene, and is spared.
+"""
 
 from __future__ import annotations
 
@@ -75,12 +78,7 @@ class ImpulseSearch:
         size = np.abs(self.surprise(pixels))
         size *= 1 / scale
         known = ~_columns(self._unknown, pixels)
-        count = np.maximum(known.sum(0, np.float32), 1)
-        # Huber's scale, so that a spike does not hide itself. The divisors are the means of Gaussian sizes.
-        kept = size * known
-        level = kept.sum(0) / count / np.float32(0.8)
-        for _ in range(2):
-            level = np.minimum(kept, 1.5 * level).sum(0) / count / np.float32(0.74)
+        level = (size * known).sum(0) / np.maximum(known.sum(0, np.float32), 1) / np.float32(0.8)
         size *= 1 / np.maximum(level, 1)
         return size
 
@@ -122,6 +120,10 @@ class ImpulseSearch:
         # An impulse drags the fit, so that sound values look odd too: the worst go first.
         worst = (size * ~before).max(0) * np.float32(0.9 if self.needs_neighbours else 0.3 if attempt < 2 else 0)
         struck = (size > limit) & (before | (size >= worst))
+        if not attempt and not self.needs_neighbours:
+            # A spike in several bands drags it enough to hide itself. It is left out on trial, and judged again.
+            is_odd = np.abs(self.surprise(pixels)) > limit * impulses.scale[:, None]
+            struck |= is_odd & (size > limit / 3) & (size >= (size * ~before).max(0) / 2)
         self._spare_features(struck, pixels, impulses)
         struck |= _columns(self.missing, pixels)
         changed = (struck != before).any(0)

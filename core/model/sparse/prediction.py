@@ -1,4 +1,4 @@
-"""Predicting a pixel's values from those that are known: its other bands and, with few bands, its neighbours."""
+"""Predicts missing values as the Gaussian conditional mean, given the other bands and, with few, the neighbours."""
 
 from __future__ import annotations
 

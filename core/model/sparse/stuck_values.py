@@ -1,4 +1,4 @@
-"""Faults that show as repeated values: salt and pepper, dead lines, and saturation."""
+"""Finds salt, pepper and saturation, from spikes in each band's histogram and how their pixels lie in the scene."""
 
 from __future__ import annotations
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from ...numerics.interpolation import Kernel
 from ...progress import Progress
@@ -21,6 +21,9 @@ _PHASES = 12  # tried within a pixel's width
 _NARROWEST, _WIDEST = 0.6, 3.2  # pitches, in pixels: from a coarser grid than the sensor's to 30 m data at 10 m
 # A wrong kernel or pitch leaves a fifth of the stripes. Lines that leave only this much more are as good, and simpler.
 AS_GOOD = 0.95
+_LEAST_SLANT = 4  # pixels from end to end
+_PADDING = 16  # of the periodogram, which then places the lines within 1/32 of their width at the scene's ends
+_PEAKS_TRIED = 4
 _CLEAR_PEAK = 3.5  # in a periodogram of noise, one frequency in 200,000 stands this far above the RMS
 
 
@@ -44,11 +47,11 @@ def align(evidence: Evidence, rough: ParallelLines, leeway: float, progress: Pro
     for _ in range(3 if leeway else 0):
         count = int(np.ceil(reach / step))
         tries = [replace(best, degrees=wrapped(best.degrees + step * index)) for index in range(-count, count + 1)]
-        powers = []
+        most = []
         for lines in tries:
             progress.check()
-            powers.append(scan_phases(evidence, lines).max())
-        best, reach, step = tries[int(np.argmax(powers))], step, step / 4
+            most.append(scan_phases(evidence, lines).max())
+        best, reach, step = tries[int(np.argmax(most))], step, step / 4
     powers = scan_phases(evidence, best)
     axis = replace(rough, degrees=wrapped(90.0 * round(best.degrees / 90)))
     if (
@@ -63,7 +66,8 @@ def align(evidence: Evidence, rough: ParallelLines, leeway: float, progress: Pro
     sharp = replace(even, kernel=Kernel.NEAREST)
     # Borders that are free fit noise too, so they are judged on pixels that they were not fitted to.
     is_fitted = np.floor(np.abs(even.along(evidence.rows, evidence.columns)) / (2 * STRETCH)) % 2 == 0
-    if is_fitted.all() or not is_fitted.any():
+    # Close to an axis, a narrow line is one short piece, and cannot show that it holds all through the scene.
+    if is_fitted.all() or not is_fitted.any() or evidence.extent * min(np.abs(even.normal)) < _LEAST_SLANT:
         return even
     uneven = unevenly_spaced(evidence.at(is_fitted), sharp, progress)
     is_uneven = _is_better(evidence.at(~is_fitted), uneven, even)
@@ -89,30 +93,28 @@ def _resampled(evidence: Evidence, sharp: ParallelLines, progress: Progress) -> 
     across, values = across[order], evidence.values[:, order]
     smooth = max((replace(sharp, kernel=Kernel.BILINEAR, phase=phase / 8) for phase in range(8)), key=power)
     # Nearest-neighbour stripes jump at the borders of the lines. Interpolated ones are strongest at their centres.
-    if borders := _period((across[1:] + across[:-1]) / 2, np.square(np.diff(values)).sum(0)):
-        pitch, border = borders
+    borders = _periods((across[1:] + across[:-1]) / 2, np.square(np.diff(values)).sum(0))
+    for pitch, border in borders:
         sharp = better(sharp, replace(sharp, pitch=pitch, phase=-border % pitch))
-    if centres := _period(across, np.square(values).sum(0)):
-        pitch, centre = centres
+    for pitch, centre in _periods(across, np.square(values).sum(0)):
         smooth = max(smooth, replace(smooth, pitch=pitch, phase=(pitch / 2 - centre) % pitch), key=power)
     kernels = (Kernel.BILINEAR, Kernel.CUBIC, Kernel.LANCZOS)
     return better(sharp, max((replace(smooth, kernel=kernel) for kernel in kernels), key=power))
 
 
-def _period(places: np.ndarray, values: np.ndarray) -> tuple[float, float] | None:
-    """The period at which `values` peak along the rising `places`, and the place of one peak."""
+def _periods(places: np.ndarray, values: np.ndarray) -> list[tuple[float, float]]:
+    """The likeliest periods at which `values` peak along the rising `places`, each with the place of one peak."""
     values, bins = values - values.mean(), 2 * _PHASES
     comb = np.bincount(np.rint((places - places[0]) * bins).astype(np.intp), values)
-    length = fft.next_fast_len(16 * len(comb), True)
+    length = fft.next_fast_len(_PADDING * len(comb), True)
     frequencies, waves = fft.rfftfreq(length, 1 / bins), fft.rfft(comb, length)
     strength = np.abs(waves) * (frequencies > 1 / _WIDEST) * (frequencies < 1 / _NARROWEST)
-    if strength.max() <= _CLEAR_PEAK * np.linalg.norm(values):
-        return None
-    # A comb's harmonics are as strong as its fundamental, which is the lowest.
-    first = int(np.argmax(strength > 0.7 * strength.max()))
-    peak = first + int(strength[first : first + 32].argmax())
-    period = float(1 / frequencies[peak])
-    return period, float(places[0] - np.angle(waves[peak]) / (2 * np.pi) * period)
+    peaks = np.flatnonzero(strength == ndimage.maximum_filter1d(strength, 2 * _PADDING + 1))
+    peaks = peaks[strength[peaks] > _CLEAR_PEAK * np.linalg.norm(values)]
+    # A comb's harmonics are as strong as its fundamental, and the pixel grid adds peaks of its own.
+    peaks = np.sort(peaks[np.argsort(-strength[peaks], kind="stable")[:_PEAKS_TRIED]])
+    periods = 1 / frequencies[peaks]
+    return list(zip(periods.tolist(), (places[0] - np.angle(waves[peaks]) / (2 * np.pi) * periods).tolist()))
 
 
 def _polished(evidence: Evidence, lines: ParallelLines, may_turn: bool, progress: Progress) -> ParallelLines:

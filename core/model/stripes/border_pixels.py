@@ -1,7 +1,7 @@
-"""Pixels that the map put on the wrong side of a border between oblique lines.
+"""Finds pixels that the map put on the wrong side of a border between sharp lines, by a matched filter.
 
-Resampled scan lines are never quite straight or evenly spaced. Where two neighbouring stripes differ clearly,
-a pixel's own spectrum tells which one it carries. Left alone, such pixels would dot the result.
+Resampled scan lines are never quite where a fit says. Where two neighbouring stripes differ clearly, a pixel's own
+spectrum tells which one it carries. Left alone, such pixels would dot the result.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""From the sums over a scene to its stripe tensor: gain, drift along the lines, and the steady offset."""
+"""Estimates a family's stripe tensor from the sums along its lines: gain, drift and the steady offset.
+
+Each term is a weighted regression over the segments of a line, then shrunk by `profile` and taken off in turn.
+"""
 
 from __future__ import annotations
 
@@ -32,7 +35,7 @@ def fit_stripes(
     if not sums or not _measured_places(sums)[1].size:
         return None, subspace.mean
     survey = _Survey(sums, surveyor, known, progress)
-    gain = survey.take_gain() if surveyor.pivot is not None else None
+    gain = survey.take_gain(surveyor.pivot) if surveyor.pivot is not None else None
     drift = []
     for order in range(1, terms or surveyor.segments // 2 + 1):
         drift.append(survey.take_drift(order))
@@ -192,21 +195,25 @@ class _Survey:
         mean = (total / self._pixels.sum())[:, None]
         return (mean - matmul(self._basis, matmul(self._basis.T, mean)))[:, 0]
 
-    def _proportional_gain(self, gains: Measured, known: np.ndarray) -> np.ndarray | None:
-        """The gain that would make the steady stripes fade out towards black, as far as `gains` bear that out.
+    def _gain(self, gains: Measured, known: np.ndarray, pivot: np.ndarray) -> np.ndarray | None:
+        """A part that makes the steady stripes fade out towards black, and a part of each line's own.
 
-        It is one number for all lines and bands, so it shows long before any single line's gain does.
+        The first is one number for all lines and bands, so it shows long before any single line's gain does.
         """
-        surveyor, offsets = self._surveyor, self.offset()
-        if offsets is None or surveyor.pivot is None:
-            return None
-        spread = surveyor.subspace.spread
-        at_mean = offsets - known * (surveyor.pivot / spread)[:, None]
-        fading = at_mean / np.maximum(-surveyor.darkest / spread, 1)[:, None]
-        share = regress_on(gains, fading)
-        return fading * share if share else None
+        spread, offsets = self._surveyor.subspace.spread[:, None], self.offset()
+        at_mean = (0 if offsets is None else offsets) - known * pivot[:, None] / spread
+        # Where a band's signal does not stand above its noise and its stripes, their level is not the scene's.
+        has_signal = spread > np.maximum(3, 2 * at_mean.std(1, keepdims=True))
+        fading = at_mean * has_signal / np.maximum(-self._surveyor.darkest[:, None] / spread, 1)
+        gain = fading * regress_on(gains, fading)
+        rest = gains.less(gain)
+        strength = fit_strength(rest)
+        if strength is not None and _matters(strength):
+            gain += most_probable(rest, strength)
+        limit = LARGEST_GAIN_ERROR * spread * has_signal
+        return np.clip(gain, -limit, limit) if (gain * has_signal).any() else None
 
-    def take_gain(self) -> np.ndarray | None:
+    def take_gain(self, pivot: np.ndarray) -> np.ndarray | None:
         """Regresses on the signal's level within each line, and within each half of each edge."""
         sums, pixels = self._sums, self._pixels.sum(0)
         level = sums["line_level"] / pixels
@@ -230,18 +237,7 @@ class _Survey:
             errors,
         )
         known = self._known_gain + np.zeros_like(slopes)
-        measured = measured.less(-known)
-        gain = self._proportional_gain(measured, known)
-        if gain is not None:
-            measured = measured.less(gain)
-        strength = fit_strength(measured)
-        if strength is not None and _matters(strength):
-            gain = most_probable(measured, strength) + (0 if gain is None else gain)
-        if gain is not None:
-            spread = self._surveyor.subspace.spread[:, None]
-            # A band with no signal has no gain to speak of.
-            limit = LARGEST_GAIN_ERROR * spread * (spread > 3)
-            gain = np.clip(gain, -limit, limit)
+        gain = self._gain(measured.less(-known), known, pivot)
         change = -known if gain is None else gain - known
         self._means -= change * level
         self._steps -= matmul(self._basis.T, self._across(change) * edge_level)

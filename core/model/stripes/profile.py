@@ -1,7 +1,8 @@
-"""One term of the stripe tensor, as bands x lines: how strong it is, and its most probable value.
+"""Estimates one term of the stripe tensor, as bands x lines, from line means and steps by empirical Bayes.
 
-Everything here is in noise levels. A step across an edge is the difference of two stripes, plus noise,
-plus an error from the scene that lies within the spectral subspace.
+The stripes' covariance between bands is fitted by maximum likelihood, and the profile is the most probable under it.
+Everything here is in noise levels. A step across an edge is the difference of two stripes, plus noise, plus an error
+from the scene that lies within the signal subspace.
 """
 
 from __future__ import annotations

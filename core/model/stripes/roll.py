@@ -90,10 +90,11 @@ def _tracked(evidence: Evidence, lines: ParallelLines, progress: Progress, sweep
         # Outwards from a full scan line, so that each has a neighbour to start from.
         for index in [*range(first, len(scans)), *range(first - 1, -1, -1)]:
             progress.check()
+            places, values = scans[index]
             if sweep:
-                prints.add(*scans[index], shifts[index], -1)
-            shifts[index] = prints.match(*scans[index], shifts[index - np.sign(index - first)])
-            prints.add(*scans[index], shifts[index], 1)
+                prints.add(places, values, shifts[index], -1)
+            shifts[index] = prints.match(places, values, shifts[index - np.sign(index - first)])
+            prints.add(places, values, shifts[index], 1)
     return replace(lines, roll=Curve(numbers.astype(float), shifts / _PHASES))
 
 

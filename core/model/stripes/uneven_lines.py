@@ -25,8 +25,12 @@ def unevenly_spaced(evidence: Evidence, lines: ParallelLines, progress: Progress
     bins = ((across - start) * _PHASES).astype(np.intp)
     size = bins.max() + 2 * _PHASES
     running = np.cumsum([np.bincount(bins + 1, row, size) for row in (None, *evidence.values)], 1)
-    # Akaike's price for one more line: twice what noise would let it explain.
-    price = 2 * np.square(np.diff(evidence.values[:, np.argsort(across, kind="stable")])).sum(0).mean() / 2
+    # Schwarz's price for one more line: what noise would let it explain, times the logarithm of the pixels.
+    price = (
+        np.log(len(across))
+        * np.square(np.diff(evidence.values[:, np.argsort(across, kind="stable")])).sum(0).mean()
+        / 2
+    )
     worth = np.full((size, len(_WIDTHS)), -np.inf)
     for index, width in enumerate(_WIDTHS):
         sums = running[:, width:] - running[:, :-width]

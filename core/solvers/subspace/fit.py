@@ -43,8 +43,13 @@ def fit_sample(start: Start, progress: Progress) -> tuple[Refinement, tuple[floa
 
 
 def _is_linear(fit: Refinement) -> bool:
-    """With one family of steady, sharp offsets and Gaussian noise, no part depends on another: one round is exact."""
+    """With Gaussian noise and one family of steady, sharp offsets, the subspace does not depend on the stripes.
+
+    They do depend on it, so they take a second round unless a survey will measure them again.
+    """
     unknown, families = fit.separated.unknown, fit.model.stripes
+    if families and fit.start.sample.is_whole:
+        return False
     if len(families) > 1 or not all(
         stripes.is_offset and stripes.detectors.kernel is Kernel.NEAREST for stripes in families
     ):

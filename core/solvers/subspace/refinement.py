@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -59,7 +60,9 @@ class Refinement:
         self.families = families
         # Until they are fitted, drift and gain would pass for components of the scene. Short stretches hide them.
         is_unfitted = not self.model.stripes and len(self.patch.values) > FEW_BANDS
-        self._refit_subspace([(self._stretches if is_unfitted else self._lines)(family) for family in families])
+        self._refit_subspace(
+            [(self._stretches if is_unfitted else self._lines)(family) for family in families], self.model.stripes
+        )
         kept = (self.model.stripes_on(family.detectors) for family in families)
         self.model = replace(self.model, stripes=tuple(filter(None, kept)))
         self.separated = self.model.separated(self.patch, self.masks)
@@ -74,7 +77,7 @@ class Refinement:
         fits = [self._fit_stripes(family, with_gain) for family in self.families]
         striped = [family for family, (stripes, _) in zip(self.families, fits) if stripes is not None]
         # Where there are no stripes, line means are the scene's and belong in the basis.
-        self._refit_subspace([self._lines(family) for family in striped])
+        self._refit_subspace([self._lines(family) for family in striped], [stripes for stripes, _ in fits if stripes])
         means = [mean for stripes, mean in fits if stripes is not None]
         if means:
             self.model = self.model.with_mean(means[0])
@@ -116,10 +119,10 @@ class Refinement:
         stretch = (self.patch.rows if family.detectors.step_axis else self.patch.columns) // _STRETCH
         return Groups.of_pairs(self._lines(family).labels, stretch)
 
-    def _refit_subspace(self, lines: list[Groups]) -> None:
+    def _refit_subspace(self, lines: list[Groups], stripes: Sequence[Stripes]) -> None:
         self.progress.check()
         last, filled = self.model.subspace, self.separated.filled
-        subspace = fit_subspace(last, filled, self.separated.unknown, lines)
+        subspace = fit_subspace(last, filled, self.separated.unknown, lines, [each.series[0] for each in stripes])
         self.progress.check()
         if subspace.needs_neighbours:
             filled = filled * (last.noise / subspace.noise).astype(np.float32)[:, None, None]

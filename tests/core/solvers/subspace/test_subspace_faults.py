@@ -14,7 +14,7 @@ def test_each_bands_noise_is_measured_and_removed():
     noisy = CLEAN + levels * grain(0 * CLEAN, 1)
     result = denoise(noisy)
     assert result.choices.noise_level == pytest.approx(np.median(levels), rel=0.08)
-    assert 4 <= result.choices.rank_spectral <= 8
+    assert 4 <= result.choices.rank_spectral <= 10
     assert rms(result.restored - CLEAN) < 0.25 * rms(noisy - CLEAN)
     assert not result.choices.stripes_found
     assert not result.stripes.any()

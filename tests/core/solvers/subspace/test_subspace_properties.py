@@ -6,7 +6,7 @@ from made_scenes import drifting, grain, impulses, landscape, offsets, rms
 
 from lrtdahl.core import LrtdahlError, denoise
 from lrtdahl.core.errors import SolverError
-from lrtdahl.core.model.image import hyper_laplacian as smoothing
+from lrtdahl.core.model.image import hyper_laplacian
 
 
 def mixed(seed):
@@ -84,7 +84,7 @@ def test_odd_input_never_gives_garbage(seed):
 
 
 def test_a_solver_that_diverges_says_so(monkeypatch):
-    monkeypatch.setattr(smoothing, "_BOOSTS", [np.inf])
+    monkeypatch.setattr(hyper_laplacian, "_BOOSTS", [np.inf])
     with np.errstate(all="ignore"), pytest.raises(SolverError, match="diverged"):
         denoise(mixed(2)[1])
 
