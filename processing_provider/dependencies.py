@@ -8,8 +8,9 @@ from importlib.util import find_spec
 
 from .identity import tr
 
-_NAMES = {"numpy": "NumPy", "scipy": "SciPy", "osgeo": "GDAL", "tensorly": "TensorLy", "matplotlib": "matplotlib"}
-_ALWAYS_NEEDED = ("numpy", "scipy", "osgeo", "tensorly")
+_BUNDLED = {"tensorly": "TensorLy", "threadpoolctl": "threadpoolctl"}
+_NAMES = {"numpy": "NumPy", "scipy": "SciPy", "osgeo": "GDAL", "matplotlib": "matplotlib"}
+_ALWAYS_NEEDED = ("numpy", "scipy", "osgeo", *_BUNDLED)
 _COMPILED = ("scipy.fft", "scipy.optimize")
 
 
@@ -18,11 +19,11 @@ def missing_dependency(*modules: str) -> str:
     for module in modules or _ALWAYS_NEEDED:
         if find_spec(module) is not None:
             continue
-        if module == "tensorly":
+        if module in _BUNDLED:
             return tr(
-                "LRTDAHL needs TensorLy, which its zip includes: install the plugin from lrtdahl.zip, or run "
+                "LRTDAHL needs {name}, which its zip includes: install the plugin from lrtdahl.zip, or run "
                 "'make install' in the clone, then restart QGIS."
-            )
+            ).format(name=_BUNDLED[module])
         return tr(
             "LRTDAHL needs {name}, which this QGIS lacks: install python3-{package} with apt or OSGeo4W Setup "
             "(on macOS, a QGIS build that includes it), then restart QGIS."

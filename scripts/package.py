@@ -26,13 +26,14 @@ def own_files() -> Iterator[tuple[str, Path]]:
     return ((path.relative_to(ROOT).as_posix(), path) for path in paths if path.is_file())
 
 
-def tensorly_files() -> Iterator[tuple[str, Path]]:
-    """TensorLy's source and licence, without its tests and data sets."""
-    for file in metadata.files("tensorly") or ():
-        if file.name.startswith(("LICENSE", "AUTHORS")):
-            yield f"bundled/tensorly/{file.name}", Path(str(file.locate()))
-        elif file.parts[0] == "tensorly" and file.suffix == ".py" and "tests" not in file.parts:
-            yield f"bundled/{file.as_posix()}", Path(str(file.locate()))
+def bundled_files() -> Iterator[tuple[str, Path]]:
+    """The source and licences of TensorLy and threadpoolctl, without tests and data sets."""
+    for name in ("tensorly", "threadpoolctl"):
+        for file in metadata.files(name) or ():
+            if file.name.startswith(("LICENSE", "AUTHORS")):
+                yield f"bundled/licences/{name}/{file.name}", Path(str(file.locate()))
+            elif file.suffix == ".py" and "tests" not in file.parts:
+                yield f"bundled/{file.as_posix()}", Path(str(file.locate()))
 
 
 def build(archive: Path) -> None:
@@ -40,7 +41,7 @@ def build(archive: Path) -> None:
     with tempfile.TemporaryDirectory(dir=archive.parent) as scratch:
         draft = Path(scratch, archive.name)
         with zipfile.ZipFile(draft, "w") as opened:
-            for name, path in sorted([*own_files(), *tensorly_files()]):
+            for name, path in sorted([*own_files(), *bundled_files()]):
                 # No dates, so that the same source gives the same zip.
                 entry = zipfile.ZipInfo(f"lrtdahl/{name}")
                 entry.external_attr = 0o100644 << 16

@@ -6,8 +6,10 @@ cd "$(dirname "$0")/.."
 
 # 0.10 needs Python 3.11, and QGIS for Windows had 3.9 up to version 3.36.
 TENSORLY="tensorly==0.9.0"
+# 3.8 needs Python 3.10. Before 3.7 it can deadlock with an import on another thread, and misses openblas.dll.
+THREADPOOLCTL="threadpoolctl==3.7.0"
 QGIS_PACKAGES="qgis python3-qgis qgis-providers python3-gdal gdal-bin python3-scipy python3-matplotlib
-    libopenblas0-pthread xvfb xauth fonts-dejavu-core time"
+    libopenblas0-pthread libblas3 liblapack3 xvfb xauth fonts-dejavu-core time"
 
 case "${1-}" in
     zip) packages="" modules="" tools="" ;;
@@ -82,5 +84,5 @@ for name in ("numpy", "scipy"):
         pass
 PYTHON
 
-install_tools --no-deps "$TENSORLY"
+install_tools --no-deps "$TENSORLY" "$THREADPOOLCTL"
 [ -z "$tools" ] || install_tools $tools

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import ctypes
 import threading
-import timeit
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -16,6 +16,11 @@ from typing import Any, Callable
 
 import numpy as np
 from scipy.linalg import cython_blas
+from threadpoolctl import ThreadpoolController
+
+# Time of a product over that of NumPy's own loop: 0.2 to 0.7 with OpenBLAS, 2.8 to 4.2 with the reference BLAS.
+_PLAIN_RATIO = 1.5
+_TIMED_SECONDS = 0.06  # four ticks of the clock with which Windows counts processor time
 
 
 @cache
@@ -97,48 +102,53 @@ def gram(rows: np.ndarray) -> np.ndarray:
     return total
 
 
-@cache
 def is_slow() -> bool:
-    """Whether SciPy's BLAS is a plain one. A tuned one multiplies several times faster than NumPy's own loop."""
+    """Whether SciPy's BLAS is a plain one. Only a library that threadpoolctl does not know is timed."""
+    return not _tuned_libraries() and _time_against_plain_loop() > _PLAIN_RATIO
+
+
+@cache
+def _time_against_plain_loop() -> float:
     square = np.ones((192, 192), np.float32)
 
-    def best_time(product: Callable[[], object]) -> float:
-        return min(timeit.repeat(product, number=1, repeat=5))
+    def seconds(product: Callable[[], object]) -> float:
+        """Processor time of this thread, to which other work on the machine adds nothing."""
+        start, count = time.thread_time(), 0
+        while (spent := time.thread_time() - start) < _TIMED_SECONDS:
+            product()
+            count += 1
+        return spent / max(count, 1)
 
-    with limited_threads(1):
-        return best_time(lambda: matmul(square, square)) > 0.5 * best_time(lambda: np.einsum("ij,jk", square, square))
+    return seconds(lambda: matmul(square, square)) / seconds(lambda: np.einsum("ij,jk", square, square))
 
 
 @cache
-def _thread_controls() -> tuple[Any, Any] | None:
-    """OpenBLAS's getter and setter of its thread count, where the loader finds them behind SciPy."""
+def _tuned_libraries() -> tuple[Any, ...]:
+    """The controllers of OpenBLAS, MKL, BLIS and FlexiBLAS. NumPy and SciPy have loaded theirs by now."""
     try:
-        library = ctypes.CDLL(cython_blas.__file__)
-    except OSError:
-        return None
-    for prefix in ("openblas", "scipy_openblas"):
-        if hasattr(library, f"{prefix}_set_num_threads"):
-            return getattr(library, f"{prefix}_get_num_threads"), getattr(library, f"{prefix}_set_num_threads")
-    return None
+        return tuple(ThreadpoolController().select(user_api="blas").lib_controllers)
+    except (OSError, UnicodeError):  # the system would not list its libraries, which costs speed at most
+        return ()
 
 
 _LOCK = threading.Lock()
-_counts_before: list[int] = []
+_counts_before: list[list[int]] = []
 
 
 @contextmanager
 def limited_threads(count: int) -> Iterator[None]:
-    """Keeps OpenBLAS's own threads from fighting ours. Its count is put back when the last run ends."""
-    controls = _thread_controls()
-    if controls is None:
-        yield
-        return
-    get_count, set_count = controls
+    """Keeps the BLAS's own threads from fighting ours. Its count is put back when the last run ends.
+
+    Runs overlap and end in any order, so the counts are on one stack and not with each run.
+    """
     with _LOCK:
-        _counts_before.append(get_count())
-        set_count(min(count, _counts_before[-1]))
+        libraries = _tuned_libraries()
+        _counts_before.append([library.num_threads or count for library in libraries])
+        for library, before in zip(libraries, _counts_before[-1]):
+            library.set_num_threads(min(count, before))
     try:
         yield
     finally:
         with _LOCK:
-            set_count(_counts_before.pop())
+            for library, before in zip(libraries, _counts_before.pop()):
+                library.set_num_threads(before)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from dataclasses import asdict
 from importlib import import_module
 from types import ModuleType
@@ -12,6 +13,12 @@ from ..numerics import blas
 from ..progress import Progress
 from ..results import Choices, Emit, Findings, Part
 from ..settings import Method, Settings
+
+_BLAS_CURES = {
+    "linux": "Install OpenBLAS (libopenblas0-pthread on Debian and Ubuntu)",
+    "win32": "Update python3-scipy with OSGeo4W Setup, or install another release of QGIS,",
+    "darwin": "Install a build of QGIS whose SciPy uses Accelerate or OpenBLAS,",
+}
 
 
 def restore(
@@ -60,9 +67,10 @@ def _solver(cube: Cube, settings: Settings, progress: Progress) -> ModuleType:
         raise InputError("The scene is a single pixel, and noise cannot be told from signal in one spectrum.")
     settings.check_ranks(bands, rows, columns)
     if blas.is_slow():
+        cure = _BLAS_CURES.get(sys.platform, "Install OpenBLAS")
         progress.warning(
             "SciPy has no optimised BLAS here, so this run will be many times slower than it could be. "
-            "Install OpenBLAS (libopenblas0-pthread on Debian and Ubuntu) and restart QGIS."
+            f"{cure} and restart QGIS."
         )
     # Only the solver in use is loaded: each takes a noticeable part of a short run to import.
     return import_module(f".{settings.method.name.lower()}", __package__)

@@ -17,7 +17,8 @@ def test_the_zip_is_what_the_plugin_repository_asks_for(archive):
             if name.endswith(".py") and "/bundled/" not in name:
                 ast.parse(opened.read(name), name, feature_version=(3, 9))
     general = dict(metadata["general"])
-    required = ("__init__.py", "LICENSE", "bundled/tensorly/LICENSE.txt", "docs/usage.md", general["icon"])
+    licences = ("LICENSE", "bundled/licences/tensorly/LICENSE.txt", "bundled/licences/threadpoolctl/LICENSE")
+    required = ("__init__.py", *licences, "docs/usage.md", general["icon"])
     assert {f"lrtdahl/{name}" for name in required} <= set(names)
     assert {name.split("/")[0] for name in names} == {"lrtdahl"}
     assert [name for name in names if "/tests/" in name or name.endswith((".pyc", ".so", ".npy"))] == []

@@ -1,8 +1,18 @@
+import os
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
+import scipy
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from lrtdahl.core import denoise
 from lrtdahl.core.numerics import blas
+from lrtdahl.core.solvers import dispatch
 
 LAYOUTS = {
     "rows": lambda values: values,
@@ -36,17 +46,46 @@ def test_a_long_gram_matrix_keeps_its_precision():
     np.testing.assert_allclose(blas.gram(rows), rows.astype(float) @ rows.T.astype(float), rtol=1e-6)
 
 
-def test_the_thread_count_is_put_back():
-    controls = blas._thread_controls()
-    if controls is None:
-        pytest.skip("SciPy's BLAS here is not OpenBLAS")
-    before = controls[0]()
-    with blas.limited_threads(1):
-        assert controls[0]() == 1
-    assert controls[0]() == before
+def thread_counts():
+    return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
 
 
-def test_a_slow_library_is_named_in_a_warning(monkeypatch, caplog):
+tuned_only = pytest.mark.skipif(not thread_counts(), reason="threadpoolctl does not know the BLAS here")
+
+
+@tuned_only
+def test_the_thread_count_is_put_back_when_the_last_of_two_runs_ends():
+    with threadpool_limits(2, "blas"):
+        before = thread_counts()
+        first, second = blas.limited_threads(1), blas.limited_threads(1)
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert thread_counts() == {1}
+        second.__exit__(None, None, None)
+        assert thread_counts() == before
+
+
+@tuned_only
+def test_a_tuned_library_is_not_called_slow_however_long_it_takes(monkeypatch):
+    monkeypatch.setattr(blas, "_time_against_plain_loop", lambda: 100.0)
+    assert not blas.is_slow()
+
+
+def test_debians_reference_blas_is_called_slow():
+    folders = [Path("/usr/lib", sysconfig.get_config_var("MULTIARCH") or "", name) for name in ("blas", "lapack")]
+    if not (all(map(Path.is_dir, folders)) and scipy.__file__.startswith("/usr/lib/")):
+        pytest.skip("needs Debian's SciPy and its reference BLAS")
+    code = "import conftest; from lrtdahl.core.numerics import blas; print(blas.is_slow())"
+    environment = {**os.environ, "LD_LIBRARY_PATH": os.pathsep.join(map(str, folders))}
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=Path(__file__).parents[2], env=environment)
+    assert printed.strip() == b"True"
+
+
+@pytest.mark.parametrize(("platform", "cure"), [("linux", "Debian"), ("win32", "OSGeo4W"), ("darwin", "Accelerate")])
+def test_the_warning_of_a_slow_library_fits_the_platform(monkeypatch, caplog, platform, cure):
     monkeypatch.setattr(blas, "is_slow", lambda: True)
+    monkeypatch.setattr(dispatch, "sys", SimpleNamespace(platform=platform))
     denoise(np.random.default_rng(0).random((8, 8, 2)))
     assert "no optimised BLAS" in caplog.text
+    assert [word for word in ("Debian", "OSGeo4W", "Accelerate") if word in caplog.text] == [cure]
