@@ -3,21 +3,27 @@
 SETUP = sh scripts/setup.sh
 RUN = .venv/bin/python
 
-.PHONY: help test demo bench quality zip install lint clean
+.PHONY: help test test-oldest test-wine demo bench quality zip install lint clean
 
 help:
-	@echo "make test      run the tests"
-	@echo "make demo      spoil and restore the Indian Pines cube through qgis_process"
-	@echo "make bench     measure time and memory"
-	@echo "make quality   measure the quality of both solvers"
-	@echo "make zip       write dist/lrtdahl.zip, for Install from ZIP"
-	@echo "make install   put the plugin into a QGIS profile (PROFILE=name or folder)"
-	@echo "make lint      run ruff and mypy"
-	@echo "make clean     remove the virtual environment and all that was built"
+	@echo "make test         run the tests"
+	@echo "make test-oldest  run the core's tests on Python 3.9, SciPy 1.5 and GDAL 3.3"
+	@echo "make test-wine    run the core's tests on Windows Python under Wine"
+	@echo "make demo         spoil and restore the Indian Pines cube through qgis_process"
+	@echo "make bench        measure time and memory"
+	@echo "make quality      measure the quality of both solvers"
+	@echo "make zip          write dist/lrtdahl.zip, for Install from ZIP"
+	@echo "make install      put the plugin into a QGIS profile (PROFILE=name or folder)"
+	@echo "make lint         run ruff and mypy"
+	@echo "make clean        remove the virtual environment and all that was built"
 
 test:
 	@$(SETUP) test
 	$(RUN) -m pytest $(ARGS)
+
+# Both keep what they fetch in LRTDAHL_CACHE, which is build/cache unless it is set.
+test-oldest test-wine:
+	@sh scripts/$(@:test-%=%).sh $(ARGS)
 
 demo bench: zip
 	@$(SETUP) test

@@ -3,46 +3,21 @@
 # System packages come from apt; Python tools go into .venv, which sees the system's QGIS, GDAL and NumPy.
 set -eu
 cd "$(dirname "$0")/.."
+. scripts/common.sh
 
-# 0.10 needs Python 3.11, and QGIS for Windows had 3.9 up to version 3.36.
-TENSORLY="tensorly==0.9.0"
-# 3.8 needs Python 3.10. Before 3.7 it can deadlock with an import on another thread, and misses openblas.dll.
-THREADPOOLCTL="threadpoolctl==3.7.0"
 QGIS_PACKAGES="qgis python3-qgis qgis-providers python3-gdal gdal-bin python3-scipy python3-matplotlib
     libopenblas0-pthread libblas3 liblapack3 xvfb xauth fonts-dejavu-core time"
 
 case "${1-}" in
     zip) packages="" modules="" tools="" ;;
-    lint) packages="python3-numpy" modules="numpy" tools="ruff==0.17.8 mypy==2.5.0" ;;
+    lint) packages="python3-numpy" modules="numpy" tools="ruff==0.17.8 mypy==2.5.0 bandit==1.9.4" ;;
     test)
         packages=$QGIS_PACKAGES
         modules="qgis osgeo numpy scipy matplotlib"
-        tools="pytest pytest-qt scikit-image spectral"
+        tools="$CORE_TEST_TOOLS pytest-qt"
         ;;
     *) echo "usage: $0 zip|test|lint" >&2 && exit 2 ;;
 esac
-
-fail() {
-    echo "$*" >&2
-    exit 1
-}
-
-install_system_packages() {
-    missing=""
-    for package in "$@"; do
-        dpkg-query -W -f '${Status}\n' "$package" 2>/dev/null | grep -q "ok installed" || missing="$missing $package"
-    done
-    [ -n "$missing" ] || return 0
-    sudo=""
-    if [ "$(id -u)" -ne 0 ]; then
-        command -v sudo >/dev/null || fail "As root, run: apt-get install$missing"
-        sudo=sudo
-    fi
-    echo "Installing with apt:$missing"
-    # One unreachable third-party source should not stop the install.
-    $sudo apt-get update -qq || true
-    $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing
-}
 
 # Runs pip unless this very request has been met before.
 install_tools() {

@@ -54,6 +54,8 @@ def sample(shape=(6, 20, 30), dtype="i2"):
 
 def write_tiff(path, values, *options, nodata=None, transform=None, edit=None):
     bands, rows, columns = values.shape
+    if values.dtype.str[1:] in ("i8", "u8") and not hasattr(gdal, "GDT_Int64"):
+        pytest.skip("GDAL has 64-bit integers from 3.5 on")
     kind = gdal_array.NumericTypeCodeToGDALTypeCode(values.dtype) or gdal.GDT_Byte
     if values.dtype == np.int8 and kind == gdal.GDT_Byte:
         options = (*options, "PIXELTYPE=SIGNEDBYTE")

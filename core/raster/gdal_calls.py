@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import threading
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 from osgeo import gdal
 
 from ..errors import LrtdahlError
+
+_OPTIONS_LOCK = threading.RLock()
 
 
 class Failure(RuntimeError):
@@ -63,15 +66,19 @@ class optional:
 
 @contextmanager
 def configured(**options: str) -> Iterator[None]:
-    """Sets GDAL options for this thread alone."""
-    before = {key: gdal.GetThreadLocalConfigOption(key, None) for key in options}
-    try:
-        for key, value in options.items():
-            gdal.SetThreadLocalConfigOption(key, value)
-        yield
-    finally:
-        for key, value in before.items():
-            gdal.SetThreadLocalConfigOption(key, value)
+    """Sets GDAL options for this thread alone. GDAL 3.3 has no call for that, so there our threads take turns."""
+    local = hasattr(gdal, "GetThreadLocalConfigOption")
+    get = gdal.GetThreadLocalConfigOption if local else gdal.GetConfigOption
+    put = gdal.SetThreadLocalConfigOption if local else gdal.SetConfigOption
+    with nullcontext() if local else _OPTIONS_LOCK:
+        before = {key: get(key, None) for key in options}
+        try:
+            for key, value in options.items():
+                put(key, value)
+            yield
+        finally:
+            for key, value in before.items():
+                put(key, value)
 
 
 @contextmanager

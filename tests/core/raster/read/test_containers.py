@@ -62,7 +62,7 @@ def test_bands_first_come_as_gdal_shows_them(tmp_path):
     path = write_container(tmp_path / "a.nc", arrays)
     assert_array_equal(read(path), stored(path))
     with open_raster(path) as cube:
-        assert cube.scene.georeference.transform == gdal.Open(str(path)).GetGeoTransform()
+        assert cube.scene.georeference.transform == gdal.Open(str(path)).GetGeoTransform(can_return_null=True)
 
 
 def test_a_single_time_step_is_looked_through(tmp_path):

@@ -40,13 +40,13 @@ def test_a_mask_band(tmp_path, form):
     path = write_envi(tmp_path / "a", VALUES) if "ENVI" in form else write_tiff(tmp_path / "a.tif", VALUES)
     gaps = np.broadcast_to(HOLE, VALUES.shape).copy()
     dataset = gdal.Open(str(path), gdal.GA_Update)
-    gdal.SetThreadLocalConfigOption("GDAL_TIFF_INTERNAL_MASK", "YES" if form == "internal" else "NO")
+    gdal.SetConfigOption("GDAL_TIFF_INTERNAL_MASK", "YES" if form == "internal" else "NO")
     if form == "for each band":
         for number in range(1, 7):
             dataset.GetRasterBand(number).CreateMaskBand(0)
     else:
         dataset.CreateMaskBand(gdal.GMF_PER_DATASET)
-    gdal.SetThreadLocalConfigOption("GDAL_TIFF_INTERNAL_MASK", None)
+    gdal.SetConfigOption("GDAL_TIFF_INTERNAL_MASK", None)
     gaps[3] ^= form == "for each band"
     for number, band in enumerate(gaps, 1):
         dataset.GetRasterBand(number).GetMaskBand().WriteArray(np.where(band, 0, 255))
