@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import os
-import shlex
-import subprocess
+from pathlib import Path
 
-from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext
+from qgis.core import QgsApplication, QgsProcessingAlgorithm, QgsProcessingContext
 from qgis.gui import QgsGui
 
 from ..processing_provider.parameters import Parameters
+from .shell import command_line, launcher
 
 
 def record(algorithm: QgsProcessingAlgorithm, parameters: Parameters, context: QgsProcessingContext) -> None:
@@ -32,5 +31,5 @@ def record(algorithm: QgsProcessingAlgorithm, parameters: Parameters, context: Q
 def shell_command(parameters: Parameters) -> str:
     """Quoted for this system's shell. QGIS 3.22 has no way of its own to write one."""
     pairs = [f"{name}={str(value).lower() if isinstance(value, bool) else value}" for name, value in parameters.items()]
-    words = ["qgis_process", "run", "lrtdahl:denoise", "--", *pairs]
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    program = launcher(Path(QgsApplication.prefixPath()), Path(QgsApplication.applicationDirPath()))
+    return command_line([program, "run", "lrtdahl:denoise", "--", *pairs])
