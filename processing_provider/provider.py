@@ -6,6 +6,7 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from ..core.raster import OUTPUT_EXTENSIONS
+from ..core.raster.write.writer import OUTPUT_DRIVERS
 from .assess_quality import AssessQuality
 from .denoise import Denoise
 from .dependencies import missing_dependency
@@ -39,6 +40,13 @@ class LrtdahlProvider(QgsProcessingProvider):
 
     def defaultRasterFileExtension(self) -> str:
         return "tif"
+
+    # QGIS 4 asks these two in place of the two above.
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        return [(driver, extension) for extension, driver in OUTPUT_DRIVERS.items()]
+
+    def defaultRasterFileFormat(self) -> str:
+        return OUTPUT_DRIVERS["tif"]
 
     def supportsNonFileBasedOutput(self) -> bool:
         return False

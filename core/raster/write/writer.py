@@ -22,7 +22,8 @@ from .geotiff_output import GeoTiffOutput
 _PIECE_VALUES = 1 << 18  # so many stay in the processor's cache from encoding to writing
 _GEOTIFF = (".tif", ".tiff")
 _ENVI = (".bsq", ".bil", ".bip", ".dat", ".img", ".raw", ".envi")
-OUTPUT_EXTENSIONS = tuple(suffix[1:] for suffix in _GEOTIFF + _ENVI)
+OUTPUT_DRIVERS = {suffix[1:]: "GTiff" if suffix in _GEOTIFF else "ENVI" for suffix in _GEOTIFF + _ENVI}
+OUTPUT_EXTENSIONS = tuple(OUTPUT_DRIVERS)
 
 
 def companions(target: Path) -> dict[str, Path]:
