@@ -14,7 +14,7 @@ help:
 	@echo "make quality      measure the quality of both solvers"
 	@echo "make zip          write dist/lrtdahl.zip, for Install from ZIP"
 	@echo "make install      put the plugin into a QGIS profile (PROFILE=name or folder)"
-	@echo "make lint         run ruff and mypy"
+	@echo "make lint         run ruff, mypy and Bandit"
 	@echo "make clean        remove the virtual environment and all that was built"
 
 test:
@@ -41,13 +41,16 @@ install: zip
 	$(RUN) scripts/package.py install "$(or $(PROFILE),default)"
 
 # mypy names a package after its folder, so it sees the checkout through a link.
-lint:
+lint: zip
 	@$(SETUP) lint
 	$(RUN) -m ruff check .
 	$(RUN) -m ruff format --check .
 	@links=$$(mktemp -d) && trap 'rm -r "$$links"' EXIT && ln -s "$(CURDIR)" "$$links/lrtdahl" && cd "$$links" && \
 	"$(CURDIR)/$(RUN)" -m mypy --config-file lrtdahl/pyproject.toml --cache-dir "$(CURDIR)/.mypy_cache" \
 		lrtdahl/*.py lrtdahl/core lrtdahl/processing_provider lrtdahl/ui lrtdahl/scripts
+	@# The QGIS plugin repository runs Bandit on all of the zip, and any finding blocks an upload.
+	@unpacked=$$(mktemp -d) && trap 'rm -r "$$unpacked"' EXIT && $(RUN) -m zipfile -e dist/lrtdahl.zip "$$unpacked" && \
+	$(RUN) -m bandit --quiet --ignore-nosec --recursive "$$unpacked" && echo "Bandit finds nothing in the zip"
 
 clean:
 	rm -rf .venv build dist .mypy_cache .pytest_cache .ruff_cache

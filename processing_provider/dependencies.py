@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
 from importlib.util import find_spec
 
+from ..core.libraries import full_name
 from .identity import tr
 
 _BUNDLED = {"tensorly": "TensorLy", "threadpoolctl": "threadpoolctl"}
@@ -17,7 +18,7 @@ _COMPILED = ("scipy.fft", "scipy.optimize")
 def missing_dependency(*modules: str) -> str:
     """A sentence with the cure for the first of `modules` that is missing, or "". By default, all that a run needs."""
     for module in modules or _ALWAYS_NEEDED:
-        if find_spec(module) is not None:
+        if find_spec(full_name(module) if module in _BUNDLED else module) is not None:
             continue
         if module in _BUNDLED:
             return tr(

@@ -1,4 +1,4 @@
-"""Builds the plugin's zip with TensorLy inside it, and installs that zip into a QGIS profile."""
+"""Builds the plugin's zip with its libraries inside it, and installs that zip into a QGIS profile."""
 
 from __future__ import annotations
 
@@ -9,8 +9,9 @@ import sys
 import tempfile
 import zipfile
 from collections.abc import Iterator
-from importlib import metadata
 from pathlib import Path
+
+from bundle import bundled_files
 
 ROOT = Path(__file__).resolve().parent.parent
 ARCHIVE = ROOT / "dist" / "lrtdahl.zip"
@@ -19,21 +20,11 @@ SHIPPED_FOLDERS = ("core", "processing_provider", "ui", "docs")
 SHIPPED_SUFFIXES = {".py", ".svg", ".model3", ".qm", ".md", ".png"}
 
 
-def own_files() -> Iterator[tuple[str, Path]]:
+def own_files() -> Iterator[tuple[str, bytes]]:
     paths = [ROOT / name for name in SHIPPED_FILES]
     for folder in SHIPPED_FOLDERS:
         paths += [path for path in (ROOT / folder).rglob("*") if path.suffix in SHIPPED_SUFFIXES]
-    return ((path.relative_to(ROOT).as_posix(), path) for path in paths if path.is_file())
-
-
-def bundled_files() -> Iterator[tuple[str, Path]]:
-    """The source and licences of TensorLy and threadpoolctl, without tests and data sets."""
-    for name in ("tensorly", "threadpoolctl"):
-        for file in metadata.files(name) or ():
-            if file.name.startswith(("LICENSE", "AUTHORS")):
-                yield f"bundled/licences/{name}/{file.name}", Path(str(file.locate()))
-            elif file.suffix == ".py" and "tests" not in file.parts:
-                yield f"bundled/{file.as_posix()}", Path(str(file.locate()))
+    return ((path.relative_to(ROOT).as_posix(), path.read_bytes()) for path in paths if path.is_file())
 
 
 def build(archive: Path) -> None:
@@ -41,11 +32,12 @@ def build(archive: Path) -> None:
     with tempfile.TemporaryDirectory(dir=archive.parent) as scratch:
         draft = Path(scratch, archive.name)
         with zipfile.ZipFile(draft, "w") as opened:
-            for name, path in sorted([*own_files(), *bundled_files()]):
+            bundled = [(f"bundled/{name}", content) for name, content in bundled_files()]
+            for name, content in sorted([*own_files(), *bundled]):
                 # No dates, so that the same source gives the same zip.
                 entry = zipfile.ZipInfo(f"lrtdahl/{name}")
                 entry.external_attr = 0o100644 << 16
-                opened.writestr(entry, path.read_bytes(), zipfile.ZIP_DEFLATED)
+                opened.writestr(entry, content, zipfile.ZIP_DEFLATED)
         os.replace(draft, archive)
     print(f"Wrote {archive} ({archive.stat().st_size // 1024} kB)")
 
@@ -66,7 +58,7 @@ def profile_folder(profile: str) -> Path:
 
 def install(archive: Path, profile: Path) -> None:
     target = profile / "python" / "plugins" / "lrtdahl"
-    # Where the clone is itself the installed plugin, all it lacks is TensorLy.
+    # Where the clone is itself the installed plugin, all it lacks is the libraries.
     part = "bundled" if target.resolve() == ROOT else ""
     if not part and (target.is_symlink() or (target / ".git").exists()):
         sys.exit(f"{target} is a link or another clone, so it was left alone. Move it away, or run make install there.")

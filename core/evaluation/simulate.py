@@ -67,8 +67,8 @@ def simulate(
             progress.check()
             top, left = window[0].start + rows.start, window[1].start + columns.start
             # Each cell of the grid has a random stream of its own, so the size of a block changes nothing.
-            random = np.random.default_rng(np.random.SeedSequence([seed, int(case)], spawn_key=(top, left)))
-            values[bands, rows, columns] = _degraded(values[bands, rows, columns], left, limits, faults, random)
+            rng = np.random.default_rng(np.random.SeedSequence([seed, int(case)], spawn_key=(top, left)))
+            values[bands, rows, columns] = _degraded(values[bands, rows, columns], left, limits, faults, rng)
         return Block(*window, {Part.RESTORED: values})
 
     for block in in_order(degrade, blocks, workers, progress.part(0.2, 1, "Adding noise")):
@@ -76,58 +76,58 @@ def simulate(
 
 
 def _degraded(
-    clean: np.ndarray, left: int, limits: tuple[np.ndarray, np.ndarray], faults: _Faults, random: np.random.Generator
+    clean: np.ndarray, left: int, limits: tuple[np.ndarray, np.ndarray], faults: _Faults, rng: np.random.Generator
 ) -> np.ndarray:
     low, high = limits
     columns = slice(left, left + clean.shape[2])
-    added = random.standard_normal(clean.shape, np.float32)
+    added = rng.standard_normal(clean.shape, np.float32)
     added *= faults.sigma[:, None, None]
     added += faults.stripes[:, None, columns]
     noisy = clean + added * (high - low)
-    chance, share = random.random(clean.shape, np.float32), faults.impulse_share[:, None, None]
+    chance, share = rng.random(clean.shape, np.float32), faults.impulse_share[:, None, None]
     np.copyto(noisy, high, where=chance < share)
     np.copyto(noisy, low, where=(chance < share / 2) | faults.dead[:, None, columns])
     noisy[np.isnan(clean)] = np.nan
     return noisy
 
 
-def _draw_faults(case: int, bands: int, columns: int, random: np.random.Generator) -> _Faults:
-    sigma, impulse_share = np.tile([[0.1], [0.2]], bands) if case == 2 else random.uniform(0, 0.2, (2, bands))
+def _draw_faults(case: int, bands: int, columns: int, rng: np.random.Generator) -> _Faults:
+    sigma, impulse_share = np.tile([[0.1], [0.2]], bands) if case == 2 else rng.uniform(0, 0.2, (2, bands))
     stripes, dead = np.zeros((bands, columns), np.float32), np.zeros((bands, columns), bool)
     if case > 1:
-        for band in _some(bands, _STRIPED_BANDS, random):
-            stripes[band] = _stripe_offsets(case, columns, random)
-        for band in _some(bands, _BANDS_WITH_DEAD_LINES, random):
-            dead[band] = _runs(columns, random.integers(3, 11), (1, 3), random) > 0
+        for band in _some(bands, _STRIPED_BANDS, rng):
+            stripes[band] = _stripe_offsets(case, columns, rng)
+        for band in _some(bands, _BANDS_WITH_DEAD_LINES, rng):
+            dead[band] = _runs(columns, rng.integers(3, 11), (1, 3), rng) > 0
     return _Faults(sigma.astype(np.float32), impulse_share.astype(np.float32), stripes, dead)
 
 
-def _stripe_offsets(case: int, columns: int, random: np.random.Generator) -> np.ndarray:
+def _stripe_offsets(case: int, columns: int, rng: np.random.Generator) -> np.ndarray:
     # Columns with the same number share an offset, and number 0 has none.
     numbering: np.ndarray = np.zeros(columns, int)
     if case in (4, 5):
-        phases = _some(_PERIOD, 0.4 if case == 4 else 0.2, random)
+        phases = _some(_PERIOD, 0.4 if case == 4 else 0.2, rng)
         numbering = np.where(np.isin(np.arange(columns) % _PERIOD, phases), 1 + np.arange(columns) % _PERIOD, 0)
     if case in (2, 3, 5):
-        share = random.uniform(*{2: (0.4, 0.5), 3: (0.6, 0.7), 5: (0.2, 0.2)}[case])
-        chosen = random.permutation(np.flatnonzero(numbering == 0))[: max(round(share * columns), 1)]
+        share = rng.uniform(*{2: (0.4, 0.5), 3: (0.6, 0.7), 5: (0.2, 0.2)}[case])
+        chosen = rng.permutation(np.flatnonzero(numbering == 0))[: max(round(share * columns), 1)]
         numbering[chosen] = 1 + _PERIOD + chosen
     if case == 6:
-        numbering = _runs(columns, 3, (5, 15), random)
-    offsets = random.uniform(-_STRIPE_AMPLITUDE, _STRIPE_AMPLITUDE, numbering.max() + 1)
+        numbering = _runs(columns, 3, (5, 15), rng)
+    offsets = rng.uniform(-_STRIPE_AMPLITUDE, _STRIPE_AMPLITUDE, numbering.max() + 1)
     offsets[0] = 0
     return offsets[numbering]
 
 
-def _some(count: int, share: float, random: np.random.Generator) -> np.ndarray:
-    return random.choice(count, max(round(share * count), 1), replace=False)
+def _some(count: int, share: float, rng: np.random.Generator) -> np.ndarray:
+    return rng.choice(count, max(round(share * count), 1), replace=False)
 
 
-def _runs(columns: int, count: int, widths: tuple[int, int], random: np.random.Generator) -> np.ndarray:
+def _runs(columns: int, count: int, widths: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
     """Numbers runs of neighbouring columns from 1. A narrow scene gets fewer, so that most of it stays free."""
     numbering = np.zeros(columns, int)
     for number in range(1, min(count, max(columns // (2 * widths[1]), 1)) + 1):
-        width = min(random.integers(widths[0], widths[1] + 1), columns // 2)
-        start = random.integers(columns - width + 1)
+        width = min(rng.integers(widths[0], widths[1] + 1), columns // 2)
+        start = rng.integers(columns - width + 1)
         numbering[start : start + width] = number
     return numbering

@@ -16,7 +16,8 @@ from typing import Any, Callable
 
 import numpy as np
 from scipy.linalg import cython_blas
-from threadpoolctl import ThreadpoolController
+
+from ..libraries import library
 
 # Time of a product over that of NumPy's own loop: 0.2 to 0.7 with OpenBLAS, 2.8 to 4.2 with the reference BLAS.
 _PLAIN_RATIO = 1.5
@@ -126,7 +127,7 @@ def _time_against_plain_loop() -> float:
 def _tuned_libraries() -> tuple[Any, ...]:
     """The controllers of OpenBLAS, MKL, BLIS and FlexiBLAS. NumPy and SciPy have loaded theirs by now."""
     try:
-        return tuple(ThreadpoolController().select(user_api="blas").lib_controllers)
+        return tuple(library("threadpoolctl").ThreadpoolController().select(user_api="blas").lib_controllers)
     except (OSError, UnicodeError):  # the system would not list its libraries, which costs speed at most
         return ()
 
@@ -142,13 +143,13 @@ def limited_threads(count: int) -> Iterator[None]:
     Runs overlap and end in any order, so the counts are on one stack and not with each run.
     """
     with _LOCK:
-        libraries = _tuned_libraries()
-        _counts_before.append([library.num_threads or count for library in libraries])
-        for library, before in zip(libraries, _counts_before[-1]):
-            library.set_num_threads(min(count, before))
+        controllers = _tuned_libraries()
+        _counts_before.append([controller.num_threads or count for controller in controllers])
+        for controller, before in zip(controllers, _counts_before[-1]):
+            controller.set_num_threads(min(count, before))
     try:
         yield
     finally:
         with _LOCK:
-            for library, before in zip(libraries, _counts_before.pop()):
-                library.set_num_threads(before)
+            for controller, before in zip(controllers, _counts_before.pop()):
+                controller.set_num_threads(before)

@@ -15,6 +15,8 @@ from typing import Any, Callable
 
 import numpy as np
 
+from ..errors import SolverError
+from ..libraries import library
 from ..progress import Progress
 from . import blas
 from .slabs import Slabs
@@ -79,8 +81,12 @@ def limiting_axes(shape: Sequence[int], ranks: Sequence[int]) -> list[int]:
 
 def _tensorly_on_this_thread(progress: Progress, workers: int) -> Callable[..., Any]:
     # Imported here because it takes 0.2 s, which QGIS should not pay at start-up.
-    import tensorly
-    from tensorly.decomposition import partial_tucker
+    tensorly = library("tensorly")
+    if tuple(map(int, tensorly.__version__.split(".")[:2])) < (0, 9):
+        raise SolverError(
+            f"TensorLy {tensorly.__version__} is too old: install the plugin from lrtdahl.zip, which has its own, "
+            "or update TensorLy to 0.9 or later."
+        )
 
     def multi_mode_dot(
         tensor: np.ndarray, factors: list[np.ndarray], modes: list[int], skip: int = -1, transpose: bool = False
@@ -92,20 +98,20 @@ def _tensorly_on_this_thread(progress: Progress, workers: int) -> Callable[..., 
     backend.multi_mode_dot, backend.svd, backend.norm = multi_mode_dot, _left_singular_vectors, _norm
     tensorly.set_backend(backend, local_threadsafe=True)
     tensorly.tenalg.set_backend(backend, local_threadsafe=True)
-    return partial_tucker
+    return library("tensorly.decomposition").partial_tucker
 
 
 @cache
 def _backend_class() -> type:
     """Serves as TensorLy's array backend and its algebra backend: 0.9 and 0.10 ask different bases of the latter."""
-    from tensorly.backend.numpy_backend import NumpyBackend
-    from tensorly.tenalg.base_tenalg import TenalgBackend
+    arrays = library("tensorly.backend.numpy_backend").NumpyBackend
+    algebra = library("tensorly.tenalg.base_tenalg").TenalgBackend
 
     class Unlisted:
         def __init_subclass__(cls) -> None:
             """Keeps the bases after it from entering the subclass in TensorLy's registries."""
 
-    return type("BlasBackend", (Unlisted, NumpyBackend, TenalgBackend), {})
+    return type("BlasBackend", (Unlisted, arrays, algebra), {})
 
 
 def _multiply(tensor: np.ndarray, matrices: dict[int, np.ndarray], progress: Progress, workers: int) -> np.ndarray:

@@ -129,17 +129,24 @@ def start_a_run(name):
     seen[f"running before {name}"] = dialog.running.busy
 
 
+def tucker_core():
+    tucker = importlib.import_module("lrtdahl.core.numerics.tucker")
+    return tucker.decompose(tucker.np.random.default_rng(0).random((5, 6, 7)), (2, 3, 4)).core.shape
+
+
 def everything():
     seen["imported at start"] = sorted(
-        {"tensorly", "lrtdahl.ui.dialog", "lrtdahl.core.solvers.dispatch"} & sys.modules.keys()
+        {"lrtdahl.bundled.tensorly", "lrtdahl.ui.dialog", "lrtdahl.core.solvers.dispatch"} & sys.modules.keys()
     )
     for use in (use_dialog, use_toolbox, use_batch, use_model_designer):
         yield from use()
-    seen["tensorly"] = importlib.import_module("tensorly").__file__
+    seen["cores"] = [tucker_core()]
+    seen["tensorly"] = [module.__file__ for name, module in sys.modules.items() if name.endswith("tensorly")]
     yield from start_a_run("unload")
     seen["unloaded"] = qgis.utils.unloadPlugin("lrtdahl")
     yield
     seen["loaded again"] = qgis.utils.loadPlugin("lrtdahl") and qgis.utils.startPlugin("lrtdahl")
+    seen["cores"].append(tucker_core())
     yield from start_a_run("quit")
 
 

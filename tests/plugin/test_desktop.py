@@ -42,7 +42,8 @@ def seen(archive, folder):
 
 def test_it_starts_light_and_takes_tensorly_from_the_zip(seen, folder):
     assert seen["imported at start"] == []
-    assert Path(seen["tensorly"]).is_relative_to(folder / "profiles")
+    assert [Path(file).is_relative_to(folder / "profiles") for file in seen["tensorly"]] == [True]
+    assert seen["cores"] == [[2, 3, 4]] * 2  # before and after the plugin is loaded again
 
 
 def test_compiled_modules_never_load_on_a_thread_that_qgis_reuses(seen):

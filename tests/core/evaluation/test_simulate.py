@@ -108,3 +108,9 @@ def test_tiny_scenes(case, shape):
 def test_refusals(values, case, seed, error, message):
     with pytest.raises(error, match=message):
         noisy(values, case, seed)
+
+
+def test_a_seed_gives_the_noise_that_it_gave_in_version_0_1():
+    values = np.linspace(0, 1, 5 * 70 * 80, dtype="f4").reshape(5, 70, 80)
+    sums = [noisy(values, case, seed=7).sum() for case in range(1, 7)]
+    assert sums == pytest.approx([14002.16, 13918.54, 13882.42, 14010.99, 13839.72, 13834.14], abs=0.02)

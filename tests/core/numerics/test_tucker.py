@@ -3,7 +3,8 @@ import pytest
 import tensorly
 from tensorly.decomposition import tucker as stock_tucker
 
-from lrtdahl.core.errors import Cancelled
+from lrtdahl.core.errors import Cancelled, SolverError
+from lrtdahl.core.libraries import library
 from lrtdahl.core.numerics import tucker
 from lrtdahl.core.numerics.tucker import decompose, limiting_axes
 from lrtdahl.core.progress import Feedback, Progress
@@ -70,3 +71,9 @@ def test_a_sweep_can_be_cancelled():
 
     with pytest.raises(Cancelled):
         decompose(low_rank((9, 12, 10), RANKS), RANKS, progress=Progress(Stop()))
+
+
+def test_without_the_bundle_an_old_tensorly_is_named(monkeypatch):
+    monkeypatch.setattr(library("tensorly"), "__version__", "0.7.0")
+    with pytest.raises(SolverError, match=r"TensorLy 0\.7\.0 is too old"):
+        decompose(low_rank((9, 12, 10), RANKS), RANKS)
