@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import ctypes
 import errno
 import os
+import sys
 import threading
 from typing import Any
 
 from ..progress import Progress
 
 _STEP_BYTES = 1 << 27
+_FSCTL_SET_SPARSE = 0x900C4
 
 
 def reserve(file: Any, size: int, progress: Progress) -> None:
     """Allocates the file's space where the system can: a full disk shows at once, and writing takes half the time."""
+    mark_sparse(file)
     for offset in range(0, size if hasattr(os, "posix_fallocate") else 0, _STEP_BYTES):
         progress.check()
         try:
@@ -22,6 +26,17 @@ def reserve(file: Any, size: int, progress: Progress) -> None:
             if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise
             return
+
+
+def mark_sparse(file: Any) -> bool:
+    """Keeps Windows from writing zeros up to each place that is written out of order. Says whether it took the hint."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        handle, count = ctypes.c_void_p(msvcrt.get_osfhandle(file.fileno())), ctypes.c_ulong()
+        control = ctypes.WinDLL("kernel32").DeviceIoControl
+        return bool(control(handle, _FSCTL_SET_SPARSE, None, 0, None, 0, ctypes.byref(count), None))
+    return False
 
 
 def discard(file: Any) -> None:

@@ -12,6 +12,7 @@ from .folders import is_file, listing, within
 from .gdal_calls import clean_text, file_bytes
 
 DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
+LONG_LINE = 2000  # longer values are wrapped, as GDAL gives up on a line of 10,000 characters
 
 _MAX_BYTES = 1 << 24
 _NOT_DATA = re.compile(
@@ -19,6 +20,8 @@ _NOT_DATA = re.compile(
     re.IGNORECASE,
 )
 _FIELD = re.compile(r"^([^=\n]+)=[ \t]*(?:\s*\"?(\{[^}]*\}?))?(.*)", re.MULTILINE)
+# A line ends after a comma, else before a comma or at a space, else anywhere. The next must not begin like a comment.
+_PIECE = re.compile(r"(?:.{1,2000}$|.{1,2000},|.{1,2000}(?=,)|.{1,2000} |.{1,2000}|.+?) ?(?![ #;])")
 
 
 def field_name(key: str) -> str:
@@ -60,8 +63,8 @@ def format_header(fields: Mapping[str, str]) -> bytes:
     lines = ["ENVI"]
     for key, value in fields.items():
         text = " ".join(value.split())
-        if text.startswith("{") and len(text) > 2000 and key != "coordinate system string":
-            text = re.sub(r"(.{1000,}?,) ", "\\1\n ", text)  # GDAL gives up on a line of 10,000 characters
+        if text.startswith("{") and len(text) > LONG_LINE and key != "coordinate system string":
+            text = "\n ".join(piece.rstrip() for piece in _PIECE.findall(text))
         lines.append(f"{key} = {text}")
     return "\n".join([*lines, ""]).encode()
 

@@ -7,7 +7,6 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,22 +16,19 @@ from ...errors import OutputError
 from ...progress import Progress
 from ..bands import Band
 from ..disk import reserve
-from ..envi_header import DATA_TYPES, field_name, format_header, join_list, parse_header
-from ..gdal_calls import file_bytes, guarded, memory_folder, need
+from ..envi_header import DATA_TYPES, LONG_LINE, field_name, format_header, join_list
+from ..gdal_calls import guarded, need
 from ..georeference import Georeference
 from ..pixels import Box, Layout, box_shape
 from ..raw import INTERLEAVES, PositionalFile, bytes_of
-from ..read.envi_input import stand_in
 from ..read.staging import ScratchStore, chunks
 from ..scene import Scene
+from .envi_place import place_fields
+from .sidecar import with_place
 
 _PIECE_BYTES = 1 << 23
 # ENVI has no signed byte, and older GDAL cannot open its 64-bit integers.
 _STAND_IN_TYPES = {"i1": "i2", "i8": "f8", "u8": "f8"}
-_RPC_ORDER = (
-    *(f"{name}_{kind}" for kind in ("OFF", "SCALE") for name in ("LINE", "SAMP", "LAT", "LONG", "HEIGHT")),
-    *(f"{name}_{kind}_COEFF" for name in ("LINE", "SAMP") for kind in ("NUM", "DEN")),
-)
 
 
 class EnviOutput:
@@ -51,7 +47,7 @@ class EnviOutput:
         self._interleave = name[-3:].lower() if name[-3:].lower() in INTERLEAVES else "bsq"
         self._dtype = np.dtype("<" + _STAND_IN_TYPES.get(dtype.str[1:], dtype.str[1:]))
         with guarded(OutputError, self._failure):
-            self._geo_fields = _geo_fields(scene.georeference, name)
+            self._geo_fields = place_fields(scene.georeference, _sidecar(scene, {}), name)
         self._handle = stack.enter_context(open(path, "wb", buffering=0))  # noqa: SIM115
         reserve(self._handle, math.prod(scene.shape) * self._dtype.itemsize, progress)
         self._file = PositionalFile(self._handle)
@@ -90,7 +86,7 @@ class EnviOutput:
             "byte order": "0",
             **self._geo_fields,
             **({} if nodata is None else {"data ignore value": repr(nodata).removesuffix(".0")}),
-            **self._scene.envi_fields,
+            **dict(_carried(key, value) for key, value in self._scene.envi_fields.items()),
             **_band_fields(self._scene.bands),
             **{field_name(key): value for key, value in provenance.items()},
         }
@@ -119,6 +115,16 @@ class EnviOutput:
             self._file.write(bytes_of(np.ascontiguousarray(plane, self._dtype)), offset)
 
 
+def _carried(key: str, value: str) -> tuple[str, str]:
+    """A field of the input's, in a form that is read as that one field. A header has no way to escape anything."""
+    key, text = re.sub(r"^[#; ]+|[={}]", "", " ".join(key.split())), " ".join(value.split())
+    is_list = text.startswith("{") and text.endswith("}")
+    text = (text[1:-1] if is_list else text).translate(str.maketrans("{}", "()"))
+    # Outside braces a value cannot go on to a second line, and ends where a comment seems to begin.
+    needs_braces = is_list or len(text) > LONG_LINE or re.search(r";| # ", text)
+    return key or "unnamed", "{" + text + "}" if needs_braces else text
+
+
 def _band_fields(bands: tuple[Band, ...]) -> dict[str, str]:
     fields = {}
     if any(map(_name, bands)):
@@ -142,31 +148,11 @@ def _name(band: Band) -> str:
     return "" if name == band.wavelength_text else name.translate(str.maketrans(",{}", ";()"))
 
 
-def _geo_fields(georeference: Georeference, name: str) -> dict[str, str]:
-    with memory_folder() as folder:
-        dataset = need(gdal.GetDriverByName("ENVI").Create(f"{folder}/twin.dat", 1, 1, 1))
-        replace(georeference, rpc={}).apply(dataset)
-        del dataset
-        written = parse_header(file_bytes(f"{folder}/twin.hdr"), name) or {}
-    fields = {key: value for key, value in written.items() if re.search("info$|string$|points$", key)}
-    if not georeference.transform:
-        fields.pop("map info", None)
-    else:
-        with stand_in(fields) as twin:
-            step = max(abs(georeference.transform[index]) for index in (1, 2, 4, 5))
-            if not np.allclose(twin.GetGeoTransform(), georeference.transform, rtol=1e-12, atol=step * 1e-7):
-                raise OutputError(f"{name} cannot hold this scene's sheared or mirrored grid: save it as GeoTIFF.")
-    if all(key in georeference.rpc for key in _RPC_ORDER):
-        numbers = [text for key in _RPC_ORDER for text in georeference.rpc[key].split() if not text.isalpha()]
-        fields["rpc info"] = join_list([*numbers, "0", "0", "0"])
-    return fields
-
-
 def _sidecar(scene: Scene, provenance: Mapping[str, str]) -> bytes:
     """What GDAL does not find in a header: other metadata, the CRS of control points, RPCs beside a map."""
     dataset = need(gdal.GetDriverByName("VRT").Create("", 1, 1, len(scene.bands)))
     place = scene.georeference
-    (Georeference(rpc=place.rpc) if place.transform else place).apply(dataset)
+    Georeference(rpc=place.rpc).apply(dataset)
     dataset.SetMetadata({**scene.items, **provenance})
     for number, band in enumerate(scene.bands, 1):
         if band.items or band.unit:
@@ -180,4 +166,5 @@ def _sidecar(scene: Scene, provenance: Mapping[str, str]) -> bytes:
     text = str(dataset.GetMetadata("xml:VRT")[0])
     # An .aux.xml file has the elements of a VRT under other names.
     text = re.sub(r"<(/?)VRTDataset[^>]*>", r"<\1PAMDataset>", text).replace("VRTRasterBand", "PAMRasterBand")
-    return re.sub(r"\s*<PAMRasterBand[^>]*/>", "", text).encode()
+    sidecar = re.sub(r"\s*<PAMRasterBand[^>]*/>", "", text).encode()
+    return sidecar if place.transform else with_place(sidecar, place)

@@ -1,10 +1,12 @@
-"""Writing GeoTIFF. GDAL lays out the file and describes it; the tiles go straight to their place, past its cache."""
+"""Writing GeoTIFF through GDAL, block by block, with nothing left in its cache."""
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,82 +15,86 @@ from osgeo import gdal
 
 from ...blocks import GRID
 from ...errors import OutputError
-from ...progress import Progress
 from ..bands import Band
-from ..disk import reserve
-from ..gdal_calls import configured, guarded, need
+from ..gdal_calls import configured, file_bytes, guarded, memory_folder, need, optional
+from ..georeference import Georeference
 from ..pixels import Box, gdal_type
-from ..raw import PositionalFile, bytes_of
+from ..raw import bytes_of
 from ..scene import Scene
-from ..tiff_index import plane_starts
+from .placement import lost_part
+from .sidecar import with_place
 
+_OPTIONS = (
+    *("TILED=YES", f"BLOCKXSIZE={GRID}", f"BLOCKYSIZE={GRID}", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"),
+    *("PHOTOMETRIC=MINISBLACK", "ENDIANNESS=NATIVE"),
+    # Tiles of zeros are written when they come, and none on closing: Windows would fill a cancelled file to its end.
+    *("SPARSE_OK=YES", "@WRITE_EMPTY_TILES_SYNCHRONOUSLY=YES"),
+)
 _MICROMETERS = {"Nanometers": 1e-3, "Micrometers": 1.0, "Millimeters": 1e3}
+
+
+def tiled_bytes(shape: tuple[int, ...], dtype: np.dtype) -> int:
+    return shape[0] * math.prod(-(-side // GRID) * GRID for side in shape[1:]) * dtype.itemsize
 
 
 class GeoTiffOutput:
     cut_axis = 0  # the axis along which blocks are best handed over in pieces
 
-    def __init__(
-        self, path: Path, name: str, scene: Scene, dtype: np.dtype, stack: ExitStack, progress: Progress
-    ) -> None:
+    def __init__(self, path: Path, name: str, scene: Scene, dtype: np.dtype, stack: ExitStack) -> None:
         bands, rows, columns = scene.shape
-        self._path, self._scene, self._dtype, self._progress = path, scene, dtype, progress
+        self._path, self._scene, self._dtype = path, scene, dtype
         self._failure = f"{name} cannot be written"
-        self._across = -(-columns // GRID)
-        self._tile_bytes = GRID * GRID * dtype.itemsize
-        options = ["TILED=YES", f"BLOCKXSIZE={GRID}", f"BLOCKYSIZE={GRID}", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
-        options += ["PHOTOMETRIC=MINISBLACK", "ENDIANNESS=NATIVE"]
-        if dtype == np.int8 and gdal_type(dtype) == gdal.GDT_Byte:
-            options.append("PIXELTYPE=SIGNEDBYTE")
-        band_bytes = -(-rows // GRID) * self._across * self._tile_bytes
-        # GDAL would meet a limit on file size only on closing, where Python can but print the error.
-        with open(path, "wb") as probe:
-            probe.truncate(bands * band_bytes)
-        path.unlink()
+        with guarded(OutputError, self._failure), configured(GDAL_PAM_ENABLED="YES"):
+            self._needs_sidecar = _needs_sidecar(scene, name)
+        signed = ["PIXELTYPE=SIGNEDBYTE"] if dtype == np.int8 and gdal_type(dtype) == gdal.GDT_Byte else []
+        self._dataset: Any = None
+        stack.callback(self._abandon)
         with guarded(OutputError, self._failure, strict=True):
-            # Closed empty and without a no-data value, it gets all its tiles in order without their being written.
-            need(gdal.GetDriverByName("GTiff").Create(str(path), columns, rows, bands, gdal_type(dtype), options))
-            self._handle = stack.enter_context(open(path, "r+b", buffering=0))  # noqa: SIM115
-            self._starts = need(plane_starts(self._handle, bands, band_bytes, dtype.itemsize))[0]
-        reserve(self._handle, max(self._starts) + band_bytes, progress)
-        self._file = PositionalFile(self._handle)
+            driver, options = gdal.GetDriverByName("GTiff"), [*_OPTIONS, *signed]
+            self._dataset = need(driver.Create(str(path), columns, rows, bands, gdal_type(dtype), options))
 
     def write(self, box: Box, values: np.ndarray) -> None:
         """`box` starts on a tile's corner, and ends on one or at the scene's edge."""
         bands, rows, columns = box
-        count, height, width = values.shape
-        down, across = -(-height // GRID), -(-width // GRID)
-        if (height, width) != (down * GRID, across * GRID):
-            padded = np.zeros((count, down * GRID, across * GRID), self._dtype)
-            padded[:, :height, :width] = values
-            values = padded
-        tiles = np.ascontiguousarray(values.reshape(count, down, GRID, across, GRID).swapaxes(2, 3))
-        for start, band in zip(self._starts[bands], tiles):
-            for row, run in enumerate(band, rows.start // GRID):
-                self._file.write(bytes_of(run), start + (row * self._across + columns.start // GRID) * self._tile_bytes)
+        with guarded(OutputError, self._failure, strict=True):
+            for number, image in enumerate(np.ascontiguousarray(values), bands.start + 1):
+                place = (columns.start, rows.start, *image.shape[::-1])
+                self._dataset.GetRasterBand(number).WriteRaster(*place, bytes_of(image))
+                self._dataset.GetRasterBand(number).FlushCache()
 
     def end_block(self, rows: slice, columns: slice) -> None:
         """Nothing waits for the rest of a row."""
 
     def finish(self, nodata: float | None, provenance: Mapping[str, str]) -> None:
-        # As above, a disk too full for the description is to be found here and not by GDAL.
-        scene, size = self._scene, self._handle.seek(0, os.SEEK_END)
-        text = repr((scene.bands, scene.items, scene.envi_fields, scene.georeference, provenance))
-        reserve(self._handle, size + 16 * (size // self._tile_bytes) + 4 * len(text.encode()), self._progress)
-        self._handle.truncate(size)
-        self._handle.close()
         with guarded(OutputError, self._failure, strict=True), configured(GDAL_PAM_ENABLED="YES"):
-            dataset = need(gdal.OpenEx(str(self._path), gdal.OF_RASTER | gdal.OF_UPDATE, allowed_drivers=["GTiff"]))
+            self._describe(self._dataset, nodata, provenance)
+            self._dataset.FlushCache()
+            self._dataset = None
+        # GDAL does not document the option for tiles of zeros, and one that was left out would read as no-data.
+        if self._path.stat().st_size < tiled_bytes(self._scene.shape, self._dtype):
+            raise OutputError(f"{self._failure}, as this GDAL leaves tiles out: save it as ENVI.")
+        if self._needs_sidecar:
+            sidecar = Path(f"{self._path}.aux.xml")
+            sidecar.write_bytes(with_place(file_bytes(str(sidecar)), self._scene.georeference))
+
+    def _abandon(self) -> None:
+        """Closing writes the file's directory, and Python could only print its error. So a full disk gets room."""
+        if self._dataset is not None:
             try:
-                self._describe(dataset, nodata, provenance)
-                dataset.FlushCache()
-            finally:
-                del dataset
+                with guarded(OutputError, self._failure, strict=True):
+                    self._dataset.FlushCache()
+            except OutputError:
+                with suppress(OSError):
+                    os.truncate(self._path, 0)
+            with optional():
+                self._dataset = None
 
     def _describe(self, dataset: Any, nodata: float | None, provenance: Mapping[str, str]) -> None:
         scene = self._scene
         dataset.SetMetadata({**scene.items, **provenance})
-        scene.georeference.apply(dataset)
+        # Tags that would misplace the scene get no CRS, for programs that do not read the sidecar.
+        place = scene.georeference
+        (replace(place, crs="", points_crs="") if self._needs_sidecar else place).apply(dataset)
         if scene.envi_fields:
             dataset.SetMetadata({key.replace(" ", "_"): value for key, value in scene.envi_fields.items()}, "ENVI")
         for number, band in enumerate(scene.bands, 1):
@@ -96,6 +102,25 @@ class GeoTiffOutput:
             _describe_band(target, band)
             if nodata is not None:
                 target.SetNoDataValue(nodata)
+
+
+def _needs_sidecar(scene: Scene, name: str) -> bool:
+    """Whether the tags lose some of the georeferencing. Raises `OutputError` if an .aux.xml file does too."""
+    place = scene.georeference
+    with memory_folder() as folder:
+        path = f"{folder}/twin.tif"
+        dataset = need(gdal.GetDriverByName("GTiff").Create(path, 1, 1, 1))
+        dataset.SetMetadata(dict(scene.items))  # AREA_OR_POINT moves the grid
+        place.apply(dataset)
+        with optional():  # GDAL 3.3 fails here on a CRS that its first WKT cannot express
+            dataset.FlushCache()
+        del dataset
+        if not lost_part(place, Georeference.of(need(gdal.Open(path)))):
+            return False
+        gdal.FileFromMemBuffer(f"{path}.aux.xml", with_place(file_bytes(f"{path}.aux.xml"), place))
+        if lost := lost_part(place, Georeference.of(need(gdal.Open(path)))):
+            raise OutputError(f"{name} cannot hold this scene's {lost}: reproject the input first.")
+    return True
 
 
 def _describe_band(target: Any, band: Band) -> None:

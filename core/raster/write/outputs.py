@@ -41,13 +41,18 @@ class Outputs:
         self._stack, self._keep_type = stack, keep_type
         self._targets = {part: _local(name) for part, name in rasters.items() if name}
         self._report = _local(report) if report else None
-        groups = [[target, *companions(target).values()] for target in self._targets.values()]
+        shape, stored, beside = inputs[0].shape, inputs[0].pixels.layout.dtype, {}
+        for target in self._targets.values():
+            with writing(target):
+                beside[target] = companions(target, shape)
+        groups = [[target, *beside[target].values()] for target in self._targets.values()]
         _check_names(groups + ([[self._report]] if self._report else []), inputs)
         self._drafts = Drafts(stack)
         self._raster_drafts = {}
         for part, target in self._targets.items():
-            dtype = inputs[0].pixels.layout.dtype if keep_type and part is Part.RESTORED else np.dtype(np.float32)
-            self._raster_drafts[part] = self._drafts.add(target, companions(target), stored_bytes(inputs[0], dtype))
+            # Beside a Float64 image the other parts are Float64 too.
+            dtype = stored if keep_type and (part is Part.RESTORED or stored == np.float64) else np.dtype(np.float32)
+            self._raster_drafts[part] = self._drafts.add(target, beside[target], stored_bytes(target, shape, dtype))
         self._report_draft = self._drafts.add(self._report, {}) if self._report else None
         self._writers: dict[Part, RasterWriter | LookupWriter] = {}
 

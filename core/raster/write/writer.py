@@ -17,7 +17,8 @@ from ..pixels import shifted
 from ..scene import Scene
 from .encoding import Encoding
 from .envi_output import EnviOutput
-from .geotiff_output import GeoTiffOutput
+from .geotiff_output import GeoTiffOutput, tiled_bytes
+from .pyramids import old_pyramids
 
 _PIECE_VALUES = 1 << 18  # so many stay in the processor's cache from encoding to writing
 _GEOTIFF = (".tif", ".tiff")
@@ -26,7 +27,7 @@ OUTPUT_DRIVERS = {suffix[1:]: "GTiff" if suffix in _GEOTIFF else "ENVI" for suff
 OUTPUT_EXTENSIONS = tuple(OUTPUT_DRIVERS)
 
 
-def companions(target: Path) -> dict[str, Path]:
+def companions(target: Path, shape: tuple[int, ...]) -> dict[str, Path]:
     """The files that belong with a raster of this name, by the ending that its draft gives them.
 
     Those that a run does not write are removed with the raster it replaces: old statistics and overviews would mislead.
@@ -42,11 +43,11 @@ def companions(target: Path) -> dict[str, Path]:
         # Readers prefer scene.bsq.hdr to scene.hdr, so where there is one it is the one to replace.
         appended = Path(f"{target}.hdr")
         files[".hdr"] = appended if appended.exists() else target.with_suffix(".hdr")
-    return files
+    return files | old_pyramids(target, shape)
 
 
-def stored_bytes(scene: Scene, dtype: np.dtype) -> int:
-    return math.prod(scene.shape) * dtype.itemsize
+def stored_bytes(target: Path, shape: tuple[int, ...], dtype: np.dtype) -> int:
+    return tiled_bytes(shape, dtype) if target.suffix.lower() in _GEOTIFF else math.prod(shape) * dtype.itemsize
 
 
 def as_difference(scene: Scene) -> Scene:
@@ -71,7 +72,7 @@ class RasterWriter:
         self._shape, self._encoding, self._progress = scene.shape, encoding, progress
         self._output: GeoTiffOutput | EnviOutput
         if name.lower().endswith(_GEOTIFF):
-            self._output = GeoTiffOutput(draft, name, scene, encoding.dtype, stack, progress)
+            self._output = GeoTiffOutput(draft, name, scene, encoding.dtype, stack)
         else:
             self._output = EnviOutput(draft, name, scene, encoding.dtype, stack, scratch_dir, progress)
         self._has_gaps = False

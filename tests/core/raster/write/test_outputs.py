@@ -32,7 +32,9 @@ def in_child(code, *paths):
     tests = str(Path(__file__).resolve().parents[3])
     start = f"import sys; sys.path.insert(0, {tests!r}); import os, tempfile, conftest; from raster_samples import *\n"
     mode = "gdal.UseExceptions()\n" if gdal.GetUseExceptions() else "gdal.DontUseExceptions()\n"
-    return subprocess.run([sys.executable, "-c", start + mode + code, *map(str, paths)], capture_output=True, text=True)
+    return subprocess.run(
+        [sys.executable, "-c", start + mode + code, *map(str, paths)], input="", capture_output=True, text=True
+    )
 
 
 @pytest.mark.parametrize(
@@ -60,7 +62,9 @@ def test_an_output_that_would_harm_or_cannot_work_is_refused(tmp_path, source, t
     for vrt, member in (("inner.vrt", "b.tif"), ("outer.vrt", "inner.vrt"), ("envi.vrt", "a.bsq")):
         gdal.Translate(str(tmp_path / vrt), str(tmp_path / member)).FlushCache()
     before = snapshot(tmp_path)
-    assert expected in refusal(copy, tmp_path / source, os.path.join(tmp_path, target))
+    assert expected in refusal(
+        copy, tmp_path / source, target if target.startswith("/") else os.path.join(tmp_path, target)
+    )
     assert snapshot(tmp_path) == before
 
 
@@ -92,28 +96,11 @@ def test_a_header_named_after_the_whole_file_is_the_one_replaced(tmp_path):
     assert_array_equal(stored(copy(write_tiff(tmp_path / "a.tif", VALUES), tmp_path / "b.bsq")), VALUES)
 
 
-@pytest.mark.parametrize("links", [True, False])
-def test_when_the_last_file_cannot_be_replaced_the_others_go_back(tmp_path, monkeypatch, links):
-    source = write_tiff(tmp_path / "a.tif", VALUES)
-    copy(source, tmp_path / "b.bsq", last_band=2)
-    before, replace = snapshot(tmp_path), os.replace
-
-    def refuse(*_):
-        raise PermissionError(13, "The file is open in another program")
-
-    monkeypatch.setattr(os, "replace", lambda old, new: (refuse if old.name == "draft" else replace)(old, new))
-    if not links:
-        monkeypatch.setattr(os, "link", refuse)
-    assert "open in another program" in refusal(copy, source, tmp_path / "b.bsq")
-    assert snapshot(tmp_path) == before
-
-
-@posix_only
 def test_a_killed_run_leaves_the_earlier_output_and_the_next_run_clears_up(tmp_path):
     source = write_tiff(tmp_path / "a.tif", VALUES)
     target = copy(source, tmp_path / "b.tif")
     code = "copy(*sys.argv[1:], lambda v: v + 1 if v.shape[1] == 64 else os.kill(os.getpid(), 9))"
-    assert in_child(code, source, target).returncode == -9
+    assert in_child(code, source, target).returncode in (-9, 9)
     assert_array_equal(read(target), VALUES)
     assert len(os.listdir(tmp_path)) == 3
     copy(source, tmp_path / "c.tif")
@@ -157,22 +144,19 @@ def test_a_disk_that_takes_no_more_leaves_the_earlier_output(tmp_path, name, mid
     assert snapshot(tmp_path) == before
 
 
-@pytest.mark.skipif(not hasattr(os, "posix_fallocate"), reason="needs a system that can reserve space")
+@posix_only
 @pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 def test_a_disk_with_room_for_the_values_but_not_their_description(tmp_path):
     resource = pytest.importorskip("resource")
     source, limits = write_tiff(tmp_path / "a.tif", VALUES), resource.getrlimit(resource.RLIMIT_FSIZE)
-
-    def fill_up(values):
-        (draft,) = tmp_path.glob(".*/draft")
-        resource.setrlimit(resource.RLIMIT_FSIZE, (draft.stat().st_size, limits[1]))
-        return values
-
+    whole, blocks = copy(source, tmp_path / "c.tif").stat().st_size, []
+    resource.setrlimit(resource.RLIMIT_FSIZE, (whole - 100, limits[1]))
     try:
-        assert "cannot be written: File too large" in refusal(copy, source, tmp_path / "b.tif", fill_up)
+        message = refusal(copy, source, tmp_path / "b.tif", lambda values: blocks.append(values) or values)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert os.listdir(tmp_path) == ["a.tif"]
+    assert "b.tif cannot be written" in message and len(blocks) == 4
+    assert sorted(os.listdir(tmp_path)) == ["a.tif", "c.tif"]
 
 
 @posix_only

@@ -17,6 +17,7 @@ from raster_samples import (
 )
 
 from lrtdahl.core.raster import open_raster
+from lrtdahl.core.raster.write import geotiff_output
 
 VALUES = sample((4, 20, 30))
 ROTATED = (500000.0, 24.0, 18.0, 5800000.0, 18.0, -24.0)
@@ -223,3 +224,10 @@ def test_a_fill_of_zero_does_not_take_a_blank_band_with_it(tmp_path, keep_type):
     values[:, :3] = values[1] = 0
     path = copy(write_envi(tmp_path / "a", values), tmp_path / "b.tif", keep_type=keep_type)
     assert_array_equal(read(path), with_gaps(values, np.arange(20)[:, None] < 3))
+
+
+def test_tiles_of_zeros_are_stored_and_do_not_turn_into_no_data(tmp_path, monkeypatch):
+    source = write_tiff(tmp_path / "a.tif", sample((2, 70, 130)), nodata=-99)
+    assert not stored(copy(source, tmp_path / "b.tif", np.zeros_like)).any()
+    monkeypatch.setattr(geotiff_output, "_OPTIONS", geotiff_output._OPTIONS[:-1])
+    assert "leaves tiles out" in refusal(copy, source, tmp_path / "b.tif", np.zeros_like)
