@@ -6,6 +6,7 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from ..core.raster import OUTPUT_EXTENSIONS
+from ..core.raster.write import locks
 from ..core.raster.write.writer import OUTPUT_DRIVERS
 from .assess_quality import AssessQuality
 from .denoise import Denoise
@@ -13,10 +14,19 @@ from .dependencies import missing_dependency
 from .estimate_p import EstimateP
 from .export_stripes import ExportStripes
 from .identity import ICON, NAME, tr
+from .loaded_outputs import LoadedOutputs
 from .simulate_noise import SimulateNoise
 
 
 class LrtdahlProvider(QgsProcessingProvider):
+    def load(self) -> bool:
+        self._holder = LoadedOutputs().closed
+        locks.holders.append(self._holder)
+        return bool(super().load())
+
+    def unload(self) -> None:
+        locks.holders.remove(self._holder)
+
     def id(self) -> str:
         return "lrtdahl"
 

@@ -223,3 +223,23 @@ def held_solver(monkeypatch):
     monkeypatch.setattr(dispatch, "restore", held)
     yield hold
     hold.release.set()
+
+
+@pytest.fixture
+def windows_locks(monkeypatch):
+    """Windows's rule, on the files that QGIS really has open: one that is open cannot be renamed or replaced."""
+    descriptors = Path("/proc/self/fd")
+
+    def refusing(move):
+        def checked(*paths):
+            if {os.path.realpath(link) for link in descriptors.iterdir()} & set(map(os.path.realpath, paths)):
+                error = PermissionError(13, "Sharing violation")
+                error.winerror = 32
+                raise error
+            move(*paths)
+
+        return checked
+
+    if descriptors.is_dir():
+        for name in ("rename", "replace"):
+            monkeypatch.setattr(os, name, refusing(getattr(os, name)))

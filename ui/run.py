@@ -13,8 +13,10 @@ from qgis.core import (
     QgsProject,
     QgsRasterLayer,
 )
+from qgis.PyQt import sip
 
 from ..core.errors import SettingError
+from ..processing_provider.loaded_outputs import layers_of
 from ..processing_provider.parameters import Parameters
 from .background import Background, Messages
 from .history import record
@@ -68,22 +70,16 @@ def _load(context: QgsProcessingContext, results: Parameters, input_id: str) -> 
     for name in _RASTERS:
         if results.get(name) not in made:
             continue
-        layer = _reloaded(project, results[name])
-        if layer is None:
-            layer = project.addMapLayer(store.takeMapLayer(made[results[name]]), False)
+        layer = store.takeMapLayer(made[results[name]])
+        # The run has reopened the layers of a file that it replaced. They keep their place and their style.
+        if loaded := layers_of(project, [Path(results[name])]):
+            loaded[-1].setCrs(layer.crs())
+            sip.delete(layer)  # or it would hold the file open against the next run
+            layer = loaded[-1]
+        else:
+            project.addMapLayer(layer, False)
             node = group.insertLayer(place, layer)
             node.setItemVisibilityChecked(name == "OUTPUT")
             node.setExpanded(name == "OUTPUT")
         layers.append(layer)
     return layers
-
-
-def _reloaded(project: QgsProject, path: str) -> QgsRasterLayer | None:
-    """The project's layer of a file that has just been replaced, reopened. It keeps its place and its style."""
-    layer = None
-    for candidate in project.mapLayers().values():
-        if isinstance(candidate, QgsRasterLayer) and Path(candidate.source()) == Path(path):
-            layer = candidate
-            layer.setDataSource(path, layer.name(), "gdal")
-            layer.triggerRepaint()
-    return layer

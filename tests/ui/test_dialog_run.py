@@ -76,6 +76,27 @@ def test_a_file_is_replaced_only_on_request_and_its_layer_is_reloaded(dialog, pr
     assert [layer.bandCount() for layer in project.mapLayersByName("fields restored")] == [8]
 
 
+def test_a_layer_on_the_map_is_replaced_again_and_again_where_open_files_are_locked(
+    dialog, desktop, project, finish, qtbot, tmp_path, windows_locks
+):
+    dialog.form.output.file.setFilePath(str(tmp_path / "clean.tif"))
+    dialog.footer.run.click()
+    finish(dialog.running)
+    (layer,) = project.mapLayersByName("fields restored")
+    desktop.window.show()
+    desktop.canvas.setLayers([layer])
+    with qtbot.waitSignal(desktop.canvas.mapCanvasRefreshed):
+        desktop.canvas.zoomToFullExtent()
+    for bands in (9, 8):
+        dialog.form.input.last_band.setValue(bands)
+        dialog.footer.run.click()
+        with qtbot.waitSignal(dialog.running.busy_changed):
+            dialog.notices.currentItem().findChild(QPushButton).click()
+        finish(dialog.running)
+        assert said(dialog.notices) == "Added fields restored."
+        assert project.mapLayersByName("fields restored") == [layer] and layer.bandCount() == bands
+
+
 def test_progress_names_the_stage_here_and_in_the_task_manager(dialog, held_run, qtbot):
     qtbot.waitUntil(lambda: dialog.footer.progress.value() >= 10)
     assert [task.description() for task in QgsApplication.taskManager().activeTasks()] == [
