@@ -5,7 +5,8 @@ cd "$(dirname "$0")/.."
 . scripts/common.sh
 
 # SciPy 1.5.4 is the first 1.5 with a wheel for Python 3.9. Rasterio's wheel is here for the GDAL that it carries.
-PACKAGES="numpy==1.20.3 scipy==1.5.4 matplotlib==3.3.4 rasterio==1.2.10 $TENSORLY $THREADPOOLCTL $CORE_TEST_TOOLS"
+PACKAGES="numpy==1.20.3 scipy==1.5.4 matplotlib==3.3.4 pyparsing==2.4.7 rasterio==1.2.10
+    $TENSORLY $THREADPOOLCTL $CORE_TEST_TOOLS"
 BINDINGS="gdal==3.3.2"
 
 find_python() {

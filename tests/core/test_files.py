@@ -49,7 +49,7 @@ def layer(path):
 def scaled(path):
     dataset = gdal.Open(str(path))
     band = dataset.GetRasterBand(1)
-    return layer(path) * np.float64(band.GetScale()) + band.GetOffset()
+    return layer(path) * np.float64(band.GetScale()) + (band.GetOffset() or 0)
 
 
 @pytest.mark.parametrize(("suffix", "keep_type"), [("tif", False), ("bil", True)])

@@ -155,7 +155,8 @@ def _sidecar(scene: Scene, provenance: Mapping[str, str]) -> bytes:
     Georeference(rpc=place.rpc).apply(dataset)
     dataset.SetMetadata({**scene.items, **provenance})
     for number, band in enumerate(scene.bands, 1):
-        if band.items or band.unit:
+        # GDAL 3.3 does not read gains and offsets from a header.
+        if band.items or band.unit or (band.scale, band.offset) != (1, 0):
             target = dataset.GetRasterBand(number)
             # A band that is listed here loses the name, scale and offset that it has in the header.
             target.SetDescription(band.name)
