@@ -13,7 +13,9 @@ from .layers import layer_to_load, raster_output
 from .parameters import Parameters
 
 # A number, not a list to choose from: Processing counts choices from 0, and the paper counts its cases from 1.
-_CASE = Spec("Noise case (1 to 6)", "The paper's noise case, from 1 to 6.", int, 2, 1, 6, advanced=False)
+_CASE = Spec(
+    "Noise case (1 to 7)", "The paper's noise case, 1 to 6, or 7 for a delivered product.", int, 2, 1, 7, advanced=False
+)
 _SEED = Spec("Random seed", "The same seed gives the same noise.", int, 0, 0, advanced=False)
 
 
@@ -33,9 +35,9 @@ class SimulateNoise(Algorithm):
         from ..core.evaluation.simulate import CASES
 
         text = tr(
-            "Adds one of the LRTDAHL paper's six kinds of noise to a clean raster, in proportion to each band's "
-            "range. Restore the result and compare it with the original in 'Assess quality' to try settings on "
-            "your own data."
+            "Adds one of the LRTDAHL paper's six kinds of noise, or the faults of a delivered product, to a clean "
+            "raster, in proportion to each band's range. Restore the result and compare it with the original in "
+            "'Assess quality' to try settings on your own data."
         )
         return "\n".join([text, *(tr(label) for label in CASES)])
 

@@ -7,7 +7,6 @@ from lrtdahl.core.model.image.subspace_fit import fit_subspace
 from lrtdahl.core.model.sample import Patch, Sample
 from lrtdahl.core.model.stripes.detector_map import ParallelLines
 from lrtdahl.core.model.stripes.direction import Detail, fine_detail
-from lrtdahl.core.model.stripes.evidence import Evidence
 
 
 def patch_of(cube):
@@ -32,6 +31,4 @@ def detail_of(cube):
 def evidence_of(cube, degrees, mixtures=8):
     """With the rough lines that it is for."""
     detail, rough = detail_of(cube), ParallelLines(*cube.shape[:2], degrees)
-    rows, columns = np.nonzero(detail.valid)
-    values = detail.stripiest(rough, mixtures) @ detail.components[:, rows, columns]
-    return Evidence(rows, columns, values.astype(np.float32)), rough
+    return detail.evidence(detail.stripiest(rough, mixtures)), rough

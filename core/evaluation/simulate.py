@@ -1,4 +1,7 @@
-"""The paper's six noise cases (Table I), added to a scene block by block. Sizes are shares of a band's range."""
+"""The paper's six noise cases (Table I) and a delivered product's, added to a scene block by block.
+
+Sizes are shares of a band's range.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +17,7 @@ from ..errors import InputError, SettingError
 from ..progress import Progress
 from ..results import Block, Emit, Part
 from ..settings import Settings
+from .delivered import DeliveredFaults
 
 CASES = (
     "Case 1: Gaussian noise and impulses",
@@ -22,7 +26,9 @@ CASES = (
     "Case 4: noise, dead lines, periodic stripes",
     "Case 5: noise, dead lines, periodic and random stripes",
     "Case 6: noise, dead lines, wide stripes",
+    "Case 7: a delivered product, with shot noise, oblique stripes and banding, all interpolated",
 )
+_DELIVERED = 7
 
 # The paper gives none of these.
 _STRIPED_BANDS = 0.4
@@ -57,7 +63,11 @@ def simulate(
     bands = np.array([band for band in np.flatnonzero(high > low) if band not in cube.bad_bands], int)
     if not len(bands):
         raise InputError("Every band is constant or marked bad, so there is no range to scale the noise to.")
-    faults = _draw_faults(int(case), len(bands), cube.shape[2], np.random.default_rng([seed, int(case)]))
+    faults: _Faults | DeliveredFaults
+    if case == _DELIVERED:
+        faults = DeliveredFaults(len(bands), *cube.shape[1:], [seed, _DELIVERED])
+    else:
+        faults = _draw_faults(int(case), len(bands), cube.shape[2], np.random.default_rng([seed, int(case)]))
     low, high = low[bands, None, None], high[bands, None, None]
 
     def degrade(window: Window) -> Block:
@@ -66,6 +76,10 @@ def simulate(
         for rows, columns in windows(*values.shape[1:], GRID, GRID):
             progress.check()
             top, left = window[0].start + rows.start, window[1].start + columns.start
+            if isinstance(faults, DeliveredFaults):
+                level = (values[bands, rows, columns] - low) / (high - low)
+                values[bands, rows, columns] += (high - low) * faults.added_to(level, top, left)
+                continue
             # Each cell of the grid has a random stream of its own, so the size of a block changes nothing.
             rng = np.random.default_rng(np.random.SeedSequence([seed, int(case)], spawn_key=(top, left)))
             values[bands, rows, columns] = _degraded(values[bands, rows, columns], left, limits, faults, rng)

@@ -100,9 +100,8 @@ class ImpulseSearch:
     def run(self, impulses: Impulses) -> None:
         """Marks the impulses. It may be called again with a better model."""
         limit = impulses.limit.astype(np.float32)[:, None]
-        bound = (limit * impulses.scale[:, None] * self.predictor.slack).astype(np.float32)
         is_open = np.zeros_like(self._is_touched)
-        for misfit, missing, band_bound in zip(self._misfit, self.missing, bound):
+        for misfit, missing, band_bound in zip(self._misfit, self.missing, self._bound(impulses)):
             if misfit.max() > band_bound or misfit.min() < -band_bound:
                 is_open |= (np.abs(misfit) > band_bound) & ~missing
         pixels = np.flatnonzero(is_open)
@@ -114,6 +113,10 @@ class ImpulseSearch:
             self._is_touched[pixels] = True
             self._refit(pixels)
 
+    def _bound(self, impulses: Impulses) -> np.ndarray:
+        """For each band, the misfit below which no known value is an impulse."""
+        return np.asarray((impulses.limit * impulses.scale)[:, None] * self.predictor.slack, np.float32)
+
     def _mark(self, impulses: Impulses, limit: np.ndarray, pixels: np.ndarray, attempt: int) -> np.ndarray:
         """Returns the pixels whose mask changed."""
         size, before = self.sizes(impulses, pixels), _columns(self._unknown, pixels)
@@ -122,7 +125,7 @@ class ImpulseSearch:
         struck = (size > limit) & (before | (size >= worst))
         if not attempt and not self.needs_neighbours:
             # A spike in several bands drags it enough to hide itself. It is left out on trial, and judged again.
-            is_odd = np.abs(self.surprise(pixels)) > limit * impulses.scale[:, None]
+            is_odd = np.abs(_columns(self._misfit, pixels)) > self._bound(impulses)
             struck |= is_odd & (size > limit / 3) & (size >= (size * ~before).max(0) / 2)
         self._spare_features(struck, pixels, impulses)
         struck |= _columns(self.missing, pixels)

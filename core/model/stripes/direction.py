@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Callable
+
 import numpy as np
 from scipy import fft, ndimage
 
@@ -10,7 +12,7 @@ from ...numerics.filters import box_mean
 from ...numerics.groups import Groups, Stretches
 from ..sample import Sample
 from .detector_map import ParallelLines, line_groups
-from .evidence import STRETCH
+from .evidence import STRETCH, Evidence
 
 _CLIP = 2.5  # standard deviations: it costs Gaussian detail 2% of its power, and keeps edges from deciding
 _LONGEST_LAG = 96  # pixels; longer lags would need a finer grid of angles
@@ -24,8 +26,8 @@ def fine_detail(images: np.ndarray, known: np.ndarray | None) -> np.ndarray:
     return (images - box_mean(images, known)) * known
 
 
-def equalised(mixer: np.ndarray, detail: np.ndarray) -> np.ndarray:
-    return np.clip(mix(mixer, detail), -_CLIP, _CLIP)
+def clipped(components: np.ndarray) -> np.ndarray:
+    return np.clip(components, -_CLIP, _CLIP, out=components)
 
 
 def _equaliser(detail: np.ndarray, pixels: int) -> np.ndarray:
@@ -38,35 +40,45 @@ def _equaliser(detail: np.ndarray, pixels: int) -> np.ndarray:
     return (vectors / np.sqrt(np.maximum(values, 1e-7 * values[-1] + 1e-12))).T / scale
 
 
+def _autocorrelation(images: np.ndarray, reach: int) -> np.ndarray:
+    """The sums of products at each lag, with lag 0 at (`reach`, `reach`)."""
+    shape = [fft.next_fast_len(size + reach, True) for size in images.shape[1:]]
+    power = np.zeros((shape[0], shape[1] // 2 + 1))
+    for start in range(0, len(images), 32):
+        transform = fft.rfft2(images[start : start + 32], shape)
+        power += (transform.real**2 + transform.imag**2).sum(0)
+    return np.pad(np.roll(fft.irfft2(power, shape), (reach, reach), (0, 1)), (0, 2 * reach), "wrap")
+
+
 class Detail:
     """The sample's fine detail, as whitened principal components."""
 
     def __init__(self, sample: Sample, detail: np.ndarray, valid: np.ndarray) -> None:
         self._patch, self._windows, self.valid = sample.patch, sample.window_count, valid
         self.mixer = _equaliser(detail, np.count_nonzero(valid))
-        self.components = equalised(self.mixer, detail)
+        self.components = clipped(mix(self.mixer, detail))
 
-    def likely_angles(self) -> list[float]:
-        """The angles, best first, along which the detail stays correlated over many pixels."""
-        windows = self.components.reshape(len(self.components) * self._windows, -1, self.components.shape[2])
-        reach = min(max(windows.shape[1:]) * 2 // 3, _LONGEST_LAG)
+    def likely_angles(self) -> dict[float, float]:
+        """The angles, best first, along which the detail stays correlated over many pixels, each with that correlation.
+
+        It is summed over the components, so stripes that fill one of them give 1.
+        """
+        height, width = len(self.valid) // self._windows, self.valid.shape[1]
+        reach = min(max(height, width) * 2 // 3, _LONGEST_LAG)
         if reach <= STRETCH:
-            return []
-        shape = [fft.next_fast_len(size + reach, True) for size in windows.shape[1:]]
-        power = np.zeros((shape[0], shape[1] // 2 + 1))
-        for start in range(0, len(windows), 32):
-            transform = fft.rfft2(windows[start : start + 32], shape)
-            power += (transform.real**2 + transform.imag**2).sum(0)
-        correlation = np.roll(fft.irfft2(power, shape), (reach, reach), (0, 1))
-        correlation = np.pad(correlation, (0, 2 * reach), "wrap")
+            return {}
         angles = np.arange(90, -90, -0.25)
         lags = np.arange(STRETCH, reach)[:, None]
         places = [reach + lags * np.cos(np.radians(angles)), reach - lags * np.sin(np.radians(angles))]
-        scores = ndimage.map_coordinates(correlation, places, order=1).sum(0)
+        scores, pairs = (
+            ndimage.map_coordinates(_autocorrelation(each.reshape(-1, height, width), reach), places, order=1).sum(0)
+            for each in (self.components, self.valid.astype(np.float32))
+        )
         scores -= np.median(scores)
         peaks = scores == ndimage.maximum_filter1d(scores, 41, mode="wrap")
         peaks &= scores > max(_SIGNIFICANCE * np.median(np.abs(scores)), scores.max() / 4)
-        return [float(angle) for angle in angles[peaks][np.argsort(-scores[peaks], kind="stable")[:3]]]
+        best = np.flatnonzero(peaks)[np.argsort(-scores[peaks], kind="stable")[:3]]
+        return {float(angles[index]): float(scores[index] / max(pairs[index], 1)) for index in best}
 
     def stripiest(self, lines: ParallelLines, count: int, is_bent: bool = False) -> np.ndarray:
         """The mixtures of the components with most power in their means along the lines, or pieces of bent ones."""
@@ -74,17 +86,20 @@ class Detail:
         profiles = pieces.sums(self.components) / np.sqrt(np.maximum(pieces.sums(self.valid[None]), 1))
         return np.linalg.eigh(gram(profiles))[1][:, -count:].T
 
+    def evidence(self, mixtures: np.ndarray) -> Evidence:
+        places = np.broadcast_arrays(self._patch.rows, self._patch.columns)
+        return Evidence(places[0][self.valid], places[1][self.valid], mix(mixtures, self.components)[:, self.valid])
+
     def holds(self, lines: ParallelLines) -> bool:
         """Whether windows far apart on the same lines agree, which they do not at the slightest tilt."""
-        near, every = (self._pairs(lines, part) for part in (self._window(), np.zeros((1, 1), np.intp)))
+        near, every = self._pairs(lines, self._window(), np.zeros_like)
         return bool((every - near)[0] * near[1] > 0.5 * near[0] * (every - near)[1])
 
     def loses_track(self, lines: ParallelLines) -> bool:
         """Whether the detail agrees along short pieces of the lines far better than along the whole."""
-        stretch = self._stretch(lines, STRETCH)
         # Every second stretch only: the filter that took the detail ties those that touch.
-        parts = (stretch, stretch // 4 * 2 + stretch % 2, stretch % 2)
-        shortest, short, whole = (self._pairs(lines, part) for part in parts)
+        stretch = self._stretch(lines, STRETCH)
+        shortest, short, whole = self._pairs(lines, stretch, lambda at: at // 4 * 2 + at % 2, lambda at: at % 2)
         near, far = short - shortest, whole - short
         is_clear = near[0] > _SIGNIFICANCE * np.sqrt(2 * near[1] * len(self.components))
         return bool(is_clear and far[0] * near[1] < _STILL_STRAIGHT * near[0] * far[1])
@@ -106,7 +121,15 @@ class Detail:
     def _pieces(self, lines: ParallelLines, part: np.ndarray) -> Groups:
         return Groups.of_pairs(lines.coordinate(self._patch.rows, self._patch.columns).astype(np.intp), part)
 
-    def _pairs(self, lines: ParallelLines, part: np.ndarray) -> np.ndarray:
-        """The sum of the products of all pixels that share a piece of a line, and their number."""
-        pieces = self._pieces(lines, part)
-        return np.array([np.square(pieces.sums(each)).sum(dtype=float) for each in (self.components, self.valid[None])])
+    def _pairs(self, lines: ParallelLines, part: np.ndarray, *joins: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """The sum of the products of all pixels that share a part of a line, and their number.
+
+        There is one more such row for each function that joins parts into longer ones.
+        """
+        labels = lines.coordinate(self._patch.rows, self._patch.columns).astype(np.intp)
+        pieces = Groups.of_pairs(labels, part)
+        sums = np.vstack([pieces.sums(self.components), pieces.sums(self.valid[None])])
+        line, place = (pieces.reduce(np.maximum, each[None]) for each in np.broadcast_arrays(labels, part))
+        joined = [sums, *(Groups.of_pairs(line, join(place)).sums(sums[:, None]) for join in joins)]
+        squares = np.array([np.einsum("kp,kp->k", each, each) for each in joined], float)
+        return np.column_stack([squares[:, :-1].sum(1), squares[:, -1]])

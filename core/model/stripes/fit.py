@@ -94,6 +94,7 @@ class _Survey:
             means[:] = (means - matmul(self._basis, matmul(self._basis.T, means))) / thinning
         self._means = self._by_line(self._means)
         self._known_gain = 0.0
+        self._offset: tuple[np.ndarray | None] | None = None  # as fitted since the last term was taken off
         if known is not None:
             subspace = surveyor.subspace
             for order, table in enumerate(known.series):
@@ -108,6 +109,7 @@ class _Survey:
         return table[:, self._second] - table[:, self._first]
 
     def _take(self, table: np.ndarray, order: int) -> None:
+        self._offset = None
         self._means -= self._shape(order) * table
         self._steps -= self._shape(order) * matmul(self._basis.T, self._across(table))
 
@@ -162,6 +164,11 @@ class _Survey:
         return table
 
     def offset(self) -> np.ndarray | None:
+        if self._offset is None:
+            self._offset = (self._fit_offset(),)
+        return self._offset[0]
+
+    def _fit_offset(self) -> np.ndarray | None:
         weight, pixels = self._weight.sum(0), self._pixels.sum(0)
         measured = self._measured(
             (self._means * self._pixels).sum(0) / pixels,
@@ -239,6 +246,8 @@ class _Survey:
         known = self._known_gain + np.zeros_like(slopes)
         gain = self._gain(measured.less(-known), known, pivot)
         change = -known if gain is None else gain - known
+        if change.any():
+            self._offset = None
         self._means -= change * level
         self._steps -= matmul(self._basis.T, self._across(change) * edge_level)
         plain_level = (level[:, self._first] + level[:, self._second]) / 2

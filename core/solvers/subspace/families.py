@@ -20,6 +20,9 @@ _LEAST_PARALLEL = 3.0  # degrees, for the short lines of the sample's windows
 # A further family must show on this share of its lines. One band of Gaussian stripes shows on a third, more bands on
 # more, and a coast or a planet's limb on under a fifth. Less will do square to known lines, where banding runs.
 _SPREAD, _SPREAD_ACROSS, _SKEW = 0.3, 0.15, 10.0
+# Aligning lines is costly. It is spared for what holds under a third of one component, where stripes stop being seen,
+# or with few bands under 1% of all; and for what the fit of a parallel family leaves of its own stripes.
+_FAINTEST, _FAINTEST_SHARE, _LEFT_BY_A_FIT = 1 / 3, 0.01, 0.08
 
 
 def begin_with_strongest(fit: Refinement) -> None:
@@ -32,7 +35,7 @@ def begin_with_strongest(fit: Refinement) -> None:
     search = _search(fit, fit.model)
     if typed is not None:
         return fit.begin(given + [Family(search.lines_near(typed, True))] * search.is_long_enough(typed))
-    likely = [Family(search.lines_near(angle)) for angle in search.likely_angles()]
+    likely = [Family(search.lines_near(angle), coherence=each) for angle, each in search.likely_angles().items()]
     axes = [ParallelLines(scene.rows, scene.columns, angle) for angle in (0.0, 90.0) if search.is_long_enough(angle)]
     spares = [Family(axis) for axis in axes if all(axis != family.detectors for family in likely)]
     del search
@@ -56,8 +59,10 @@ def add_family(fit: Refinement, tried: list[float]) -> bool:
     search = _search(fit, replace(fit.model, stripes=steady))
     length = min(fit.start.scene.rows, fit.start.scene.columns)
     parallel = max(float(np.degrees(np.arctan(_PARTING / length))), _LEAST_PARALLEL)
-    for angle in search.likely_angles():
-        if _is_within(parallel, angle, *tried):
+    for angle, coherence in search.likely_angles().items():
+        known = [each.coherence for each in fit.families if _is_within(parallel, each.detectors.degrees, angle)]
+        faintest = max(min(_FAINTEST, _FAINTEST_SHARE * len(fit.patch.values)), _LEFT_BY_A_FIT * sum(known))
+        if coherence < faintest or _is_within(parallel, angle, *tried):
             continue
         lines = search.lines_near(angle)
         twins = [each for each in fit.families if _is_within(parallel, each.detectors.degrees, angle, lines.degrees)]
@@ -68,7 +73,7 @@ def add_family(fit: Refinement, tried: list[float]) -> bool:
         is_across = _is_within(_SKEW, lines.degrees + 90, *(stripes.detectors.degrees for stripes in fit.model.stripes))
         is_spread = not twins and search.spread_over(lines) > (_SPREAD_ACROSS if is_across else _SPREAD)
         if is_spread and fit.weight_of(Family(lines)):
-            fit.adopt([*fit.families, Family(lines)])
+            fit.adopt([*fit.families, Family(lines, coherence=coherence)])
             return True
         tried.append(angle)
     return False
@@ -102,9 +107,9 @@ def _two_spectrometers(fit: Refinement, known: Family, lines: ParallelLines) -> 
             return None
         parts = own & ~second, second
         if not parts[0].any():
-            return [Family(maps[1], known.bands)]
+            return [replace(known, detectors=maps[1])]
         if not is_aligned_apart:
             # Each set of lines was pulled towards the other's stripes, so it is aligned again in its own bands.
             one, other = (_search(fit, model, part).lines_near(each.degrees) for each, part in zip(maps, parts))
             maps = one, other
-    return [Family(*family) for family in zip(maps, parts)]
+    return [Family(*family, known.coherence / 2) for family in zip(maps, parts)]

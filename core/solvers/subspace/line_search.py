@@ -7,8 +7,8 @@ from typing import Callable
 
 import numpy as np
 
-from ...blocks import Window
-from ...model.sample import Patch, Sample
+from ...blocks import GRID, Window, windows
+from ...model.sample import Sample
 from ...model.sparse.masks import Masks
 from ...model.stripes import direction
 from ...model.stripes.alignment import align
@@ -16,13 +16,14 @@ from ...model.stripes.detector_map import ParallelLines, wrapped
 from ...model.stripes.direction import Detail
 from ...model.stripes.evidence import Evidence
 from ...model.stripes.roll import follow_roll
-from ...numerics.blas import matmul
+from ...numerics.blas import matmul, mix
 from .model import Model
 from .scene import Scene
 
 _SHORTEST_LINE = 8  # pixels, and as many lines: the fewest that can be cut into segments and compared
 _LEEWAY = 1.0  # degrees around a rough angle, which is what lags of 30 pixels resolve
 _EVIDENCE_PIXELS = 120_000  # a hundred to a line of a usual scene
+_CELLS_A_LINE = 3  # that a line crosses on average, so that nineteen in twenty are seen
 _MIXTURES = 8  # for straight lines, whose three numbers are fitted on all pixels together
 # A bend is fitted one scan line at a time, so it takes more mixtures, from strips that are spread over the swath.
 _ROLL_MIXTURES, _ROLL_STRIPS, _ROLL_STRIP_WIDTH, _ROLL_VALUES = 24, 6, 32, 8_000_000
@@ -34,11 +35,17 @@ class LineSearch:
     def __init__(
         self, scene: Scene, sample: Sample, model: Model, masks: Masks, bands: np.ndarray | None = None
     ) -> None:
-        self._scene, self._sample, self._model, self._bands = scene, sample, model, bands
-        self._detail = Detail(sample, self._fine_detail(sample.patch, masks), masks.valid)
+        self._scene, self._sample, self._model = scene, sample, model
+        self._bands = slice(None) if bands is None else bands
+        known = None if masks.missing is None else ~masks.missing[self._bands]
+        if known is not None and (known == masks.valid).all():
+            known = masks.valid
+        detail = direction.fine_detail(model.destriped(sample.patch, masks)[self._bands], known)
+        self._detail = Detail(sample, detail, masks.valid)
 
-    def likely_angles(self) -> list[float]:
-        return [angle for angle in self._detail.likely_angles() if self.is_long_enough(angle)]
+    def likely_angles(self) -> dict[float, float]:
+        """See `Detail.likely_angles`."""
+        return {angle: each for angle, each in self._detail.likely_angles().items() if self.is_long_enough(angle)}
 
     def is_long_enough(self, angle: float) -> bool:
         down, right = self._rough(angle).normal
@@ -64,46 +71,54 @@ class LineSearch:
         is_near_axis = not is_given and abs(wrapped(angle - axis.degrees)) <= _LEEWAY / 2
         if is_near_axis and not self._sample.is_whole and self._detail.holds(axis):
             return axis
-        share = _EVIDENCE_PIXELS / (rough.rows * rough.columns)
-        # Only a long baseline fixes the angle well enough for long lines, so the pixels come from all over the scene.
-        evidence = self._evidence(self._detail.stripiest(rough, _MIXTURES), lambda patch: _lottery(patch) < share)
+        evidence = self._scattered(self._detail.stripiest(rough, _MIXTURES))
         found = align(evidence, rough, _LEEWAY / 2 if is_given else _LEEWAY, progress)
         # A typed angle is rarely exact enough for long lines. It stands only where that makes no difference.
         drift = math.radians(abs(wrapped(found.degrees - angle))) * math.hypot(rough.rows, rough.columns)
         return align(evidence, rough, 0, progress) if is_given and drift < 0.1 else found
 
+    def _scattered(self, mixtures: np.ndarray) -> Evidence:
+        """Only a long baseline fixes the angle well enough for long lines, so pixels come from all over the scene."""
+        rows, columns = self._scene.rows, self._scene.columns
+        cells = windows(rows, columns, GRID, GRID)
+        wanted = max(_CELLS_A_LINE * (rows + columns) // GRID, _EVIDENCE_PIXELS // GRID**2)
+        cells = [cells[index] for index in np.sort(np.random.default_rng(0).permutation(len(cells))[:wanted])]
+        share = _EVIDENCE_PIXELS / (len(cells) * GRID**2)
+        return self._evidence(mixtures, cells, lambda rows, columns: _lottery(rows, columns) < share)
+
     def _strips(self, lines: ParallelLines) -> Evidence:
         period = max(lines.count * lines.pitch / _ROLL_STRIPS, _ROLL_STRIP_WIDTH)
         pixels = lines.rows * lines.columns * _ROLL_STRIP_WIDTH / period
         mixtures = self._detail.stripiest(lines, int(np.clip(_ROLL_VALUES / pixels, 2, _ROLL_MIXTURES)), is_bent=True)
-        return self._evidence(mixtures, lambda at: lines.across(at.rows, at.columns) % period < _ROLL_STRIP_WIDTH)
+        cells = windows(lines.rows, lines.columns, GRID, GRID)
+        return self._evidence(mixtures, cells, lambda *at: lines.across(*at) % period < _ROLL_STRIP_WIDTH)
 
-    def _evidence(self, mixtures: np.ndarray, chosen: Callable[[Patch], np.ndarray]) -> Evidence:
-        """The whole of a small scene, or the `chosen` pixels of a large one."""
+    def _evidence(self, mixtures: np.ndarray, cells: list[Window], chosen: Callable[..., np.ndarray]) -> Evidence:
+        """The whole of a small scene. Of a large one, the pixels of these cells whose row and column are `chosen`."""
         scene, detail = self._scene, self._detail
         if self._sample.is_whole:
-            rows, columns = np.nonzero(detail.valid)
-            return Evidence(rows, columns, matmul(mixtures.astype(np.float32), detail.components[:, rows, columns]))
+            return detail.evidence(mixtures)
         mixer = matmul(mixtures, detail.mixer)
 
         def pick(window: Window) -> tuple[np.ndarray, ...]:
             patch = scene.patch(window)
             masks = self._model.masks(patch)
-            rows, columns = np.nonzero(masks.valid & chosen(patch))
-            values = np.zeros((len(mixer), 0), np.float32)
-            if len(rows):
-                values = direction.equalised(mixer, self._fine_detail(patch, masks)[:, rows, columns])
-            return rows + window[0].start, columns + window[1].start, values
+            rows, columns = np.nonzero(masks.valid & chosen(patch.rows, patch.columns))
+            whitened = self._model.destriped(patch, masks)[self._bands]
+            if masks.missing is not None and (masks.missing & masks.valid).any():
+                mixed = mix(mixer, direction.fine_detail(whitened, ~masks.missing[self._bands]))
+            else:
+                # Where all bands have the same pixels, mixing first gives the same and leaves little to filter.
+                mixed = direction.fine_detail(mix(mixer, whitened), masks.valid)
+            return rows + window[0].start, columns + window[1].start, direction.clipped(mixed[:, rows, columns])
 
-        parts = list(scene.each_block(pick, scene.progress.silent()))
-        return Evidence(*(np.concatenate(column, -1) for column in zip(*parts)))
-
-    def _fine_detail(self, patch: Patch, masks: Masks) -> np.ndarray:
-        bands = slice(None) if self._bands is None else self._bands
-        whitened = self._model.destriped(patch, masks)[bands]
-        return direction.fine_detail(whitened, None if masks.missing is None else ~masks.missing[bands])
+        cells = [cell for cell in cells if chosen(*np.ogrid[cell]).any()]
+        parts = list(scene.each_block(pick, scene.progress.silent(), cells))
+        evidence = Evidence(*(np.concatenate(column, -1) for column in zip(*parts)))
+        # The cells can miss a small island of data that the sample found.
+        return evidence if 4 * len(evidence.rows) >= np.count_nonzero(detail.valid) else detail.evidence(mixtures)
 
 
-def _lottery(patch: Patch) -> np.ndarray:
+def _lottery(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """A number from 0 to 1 for each pixel, spread evenly and in no pattern that lines could follow."""
-    return (patch.rows * math.sqrt(2) + patch.columns * (math.sqrt(5) - 1) / 2 + patch.rows**2 * math.e) % 1
+    return (rows * math.sqrt(2) + columns * (math.sqrt(5) - 1) / 2 + rows**2 * math.e) % 1

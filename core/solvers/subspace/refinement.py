@@ -31,6 +31,7 @@ class Family:
 
     detectors: DetectorMap
     bands: np.ndarray | None = None  # a mask, where the lines are those of one spectrometer among several
+    coherence: float = 0.0  # of the detail along the lines when they were found
 
     def confined(self, stripes: Stripes | None) -> Stripes | None:
         return stripes if stripes is None or self.bands is None else stripes.only_in(self.bands)

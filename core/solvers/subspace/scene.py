@@ -57,11 +57,13 @@ class Scene:
     def patch(self, window: Window) -> Patch:
         return self.select(read_patch(self.cube, window))
 
-    def each_block(self, work: Callable[[Window], _Result], progress: Progress) -> Iterator[_Result]:
-        """`work` on every block, row by row. Where memory is short, blocks shrink first and threads go next."""
+    def each_block(
+        self, work: Callable[[Window], _Result], progress: Progress, blocks: list[Window] | None = None
+    ) -> Iterator[_Result]:
+        """`work` on `blocks`, or on the whole scene row by row. Short of memory, blocks shrink and then threads go."""
         pixel_bytes = 4 * _ARRAYS_A_BLOCK * self.cube.shape[0] + _BYTES_A_PIXEL
         workers = int(min(self.settings.workers, max(self.budget // (pixel_bytes * (GRID + 2 * REACH) ** 2), 1)))
         affordable = math.sqrt(self.budget / workers / pixel_bytes) - 2 * REACH
         side = min(affordable, math.sqrt(_MOST_VALUES / self.cube.shape[0]), _LONGEST_SIDE)
         side = max(int(side) // GRID, 1) * GRID
-        return in_order(work, windows(self.rows, self.columns, side, side), workers, progress)
+        return in_order(work, blocks or windows(self.rows, self.columns, side, side), workers, progress)

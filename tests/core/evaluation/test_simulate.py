@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
+from made_scenes import landscape, rms
 
+from lrtdahl.core import denoise
 from lrtdahl.core.cube import ArrayCube
 from lrtdahl.core.errors import InputError, SettingError
 from lrtdahl.core.evaluation.simulate import CASES, simulate
@@ -99,7 +101,7 @@ def test_tiny_scenes(case, shape):
 @pytest.mark.parametrize(
     ("values", "case", "seed", "error", "message"),
     [
-        (grey(1, 4, 4), 7, 0, SettingError, "CASE must be .* 1 to 6"),
+        (grey(1, 4, 4), 8, 0, SettingError, "CASE must be .* 1 to 7"),
         (grey(1, 4, 4), 1, -1, SettingError, "SEED"),
         (np.full((1, 4, 4), np.nan), 1, 0, InputError, "no valid pixel"),
         (np.ones((1, 4, 4)), 1, 0, InputError, "constant"),
@@ -114,3 +116,15 @@ def test_a_seed_gives_the_noise_that_it_gave_in_version_0_1():
     values = np.linspace(0, 1, 5 * 70 * 80, dtype="f4").reshape(5, 70, 80)
     sums = [noisy(values, case, seed=7).sum() for case in range(1, 7)]
     assert sums == pytest.approx([14002.16, 13918.54, 13882.42, 14010.99, 13839.72, 13834.14], abs=0.02)
+
+
+def test_the_delivered_case_is_interpolated_and_has_two_families_whatever_the_blocks():
+    clean = np.moveaxis(landscape(100, 140, 30), 2, 0)
+    values = noisy(clean, 7)
+    np.testing.assert_array_equal(values, noisy(clean, 7, memory_mb=1))
+    added = values - clean
+    for axis in range(3):
+        assert np.corrcoef(np.delete(added, 0, axis).ravel(), np.delete(added, -1, axis).ravel())[0, 1] > 0.2
+    result = denoise(np.moveaxis(values, 0, 2))
+    assert [family.direction for family in result.families] == pytest.approx([13, -77], abs=0.1)
+    assert rms(np.moveaxis(result.restored, 2, 0) - clean) < 0.4 * rms(added)

@@ -32,7 +32,7 @@ def agreement(found, lines):
 
 @pytest.mark.parametrize("degrees", [0, 90, 7.3, -41, 68])
 def test_the_rough_angle(degrees):
-    assert detail_of(grain(CLEAN) + offsets(CLEAN.shape, degrees=degrees)).likely_angles()[0] == pytest.approx(
+    assert next(iter(detail_of(grain(CLEAN) + offsets(CLEAN.shape, degrees=degrees)).likely_angles())) == pytest.approx(
         degrees, abs=0.6
     )
 
