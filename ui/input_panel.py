@@ -56,14 +56,14 @@ class InputPanel(QGroupBox):
         self.extent.extentChanged.connect(self.part_changed)
         self.extent.validationChanged.connect(self.part_changed)
 
+        # Before the box connects, so that this is told first.
+        QgsProject.instance().layersWillBeRemoved.connect(self._on_removal)
         self.detector_map = QgsMapLayerComboBox()
         self.detector_map.setFilters(QgsMapLayerProxyModel.Filter.RasterLayer)
         self.detector_map.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.detector_map.setAllowEmptyLayer(True, tr("Found from the data"))
         self.detector_map.setToolTip(detectors_help())
-        self._detector_id = ""  # of the layer that the user chose; the box moves to another when that one is removed
-        self.detector_map.activated.connect(self._on_detectors)
-        self.detector_map.layerChanged.connect(self._keep_detectors)
+        self.detector_map.layerChanged.connect(self.part_changed)
 
         bands = QHBoxLayout()
         bands.addWidget(self.first_band, 1)
@@ -86,7 +86,7 @@ class InputPanel(QGroupBox):
     def detectors(self) -> str:
         """The path of the detector map, or nothing."""
         layer = self.detector_map.currentLayer()
-        return Source.of_layer(layer).path if layer and layer.id() == self._detector_id else ""
+        return Source.of_layer(layer).path if layer else ""
 
     def identity(self) -> tuple[str, str]:
         """What tells the chosen raster from every other, and its path. Both are empty if there is none."""
@@ -108,7 +108,6 @@ class InputPanel(QGroupBox):
         with suppress(LrtdahlError):
             self._crs = self.whole().own_crs()
         self.blockSignals(True)
-        self._detector_id = ""
         self.detector_map.setCurrentIndex(0)
         self.extent.clear()
         self.extent.setOutputCrs(self._crs)
@@ -162,15 +161,11 @@ class InputPanel(QGroupBox):
         except QgsCsException:
             raise SettingError(tr("The extent cannot be placed on this layer.")) from None
 
-    def _on_detectors(self) -> None:
+    def _on_removal(self, ids: list[str]) -> None:
+        """The box would move on to another layer, which numbers no detectors."""
         layer = self.detector_map.currentLayer()
-        self._detector_id = layer.id() if layer else ""
-        self.part_changed.emit()
-
-    def _keep_detectors(self) -> None:
-        if self._detector_id and QgsProject.instance().mapLayer(self._detector_id) is None:
+        if layer and layer.id() in ids:
             self.detector_map.setCurrentIndex(0)
-            self._on_detectors()
 
     def _on_bands(self) -> None:
         if self.first_band.value() > self.last_band.value():

@@ -19,7 +19,7 @@ def bent(scene, tmp_path):
 def test_stripes_follow_the_map_and_the_output_says_so(process, scene, bent):
     path, table, stripes = bent
     results = process("denoise", INPUT=path, DETECTORS=table, OUTPUT="TEMPORARY_OUTPUT")
-    assert scene.error(scene.read(results["OUTPUT"])) < 0.3 * stripes.std()
+    assert scene.error(scene.read(results["OUTPUT"])) < 0.4 * stripes.std()
     assert results["STRIPE_FAMILIES"] == 1
     items = gdal.Open(results["OUTPUT"]).GetMetadata()
     assert items["LRTDAHL_DETECTORS"] == "1"

@@ -6,9 +6,8 @@ def test_a_detector_map_reaches_the_preview_and_the_run_until_its_layer_goes(dia
     panel = dialog.form.input
     path = scene.write(tmp_path / "glt.tif", np.indices(scene.clean.shape[1:])[1:] + 1)
     layer = project.addMapLayer(QgsRasterLayer(path, "glt"))
-    assert "DETECTORS" not in dialog.form.parameters()
+    assert panel.detector_map.currentLayer() is None
     panel.detector_map.setLayer(layer)
-    panel.detector_map.activated.emit(panel.detector_map.currentIndex())
     assert dialog.form.parameters()["DETECTORS"] == path
     dialog.preview.button.click()
     finish(dialog.previewing)

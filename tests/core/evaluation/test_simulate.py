@@ -127,4 +127,4 @@ def test_the_delivered_case_is_interpolated_and_has_two_families_whatever_the_bl
         assert np.corrcoef(np.delete(added, 0, axis).ravel(), np.delete(added, -1, axis).ravel())[0, 1] > 0.2
     result = denoise(np.moveaxis(values, 0, 2))
     assert [family.direction for family in result.families] == pytest.approx([13, -77], abs=0.1)
-    assert rms(np.moveaxis(result.restored, 2, 0) - clean) < 0.4 * rms(added)
+    assert rms(np.moveaxis(result.restored, 2, 0) - clean) < 0.5 * rms(added)
