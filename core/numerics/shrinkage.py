@@ -7,7 +7,8 @@ import numpy as np
 
 def soft_threshold(values: np.ndarray, weight: float) -> np.ndarray:
     """The x that minimises (x - value)^2 / 2 + weight * |x|, for each value."""
-    kept = np.clip(values, -float(weight), float(weight))
+    kept = np.maximum(values, -float(weight))  # np.clip is several times slower in NumPy 1.24
+    np.minimum(kept, float(weight), out=kept)
     return np.subtract(values, kept, out=kept)
 
 
@@ -29,9 +30,16 @@ def generalised_soft_threshold(values: np.ndarray, weight: float, p: float, step
     edge = dead_zone(weight, p)
     if p == 1 or edge < 1e-20:
         return soft_threshold(values, edge)
-    magnitude = np.abs(values)
-    outside = magnitude > edge
-    np.maximum(magnitude, edge, out=magnitude)
+    # Most steps of an image lie in the dead zone, so only the others are solved for.
+    outside = np.flatnonzero(np.abs(values) > edge)
+    kept = values.ravel().take(outside)
+    shrunk = np.zeros(values.shape, values.dtype)
+    shrunk.ravel()[outside] = np.copysign(_stationary_point(np.abs(kept), weight, p, steps), kept)
+    return shrunk
+
+
+def _stationary_point(magnitude: np.ndarray, weight: float, p: float, steps: int) -> np.ndarray:
+    """The larger root of x + weight * p * x^(p - 1) = magnitude, by Newton's method from above."""
     root = magnitude.copy()
     pull, slope = np.empty_like(root), np.empty_like(root)
     for _ in range(steps):
@@ -47,5 +55,4 @@ def generalised_soft_threshold(values: np.ndarray, weight: float, p: float, step
         pull -= magnitude
         pull /= slope
         root -= pull
-    root *= outside
-    return np.copysign(root, values, out=root)
+    return root
