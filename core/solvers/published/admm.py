@@ -13,13 +13,9 @@ from ...numerics.shrinkage import generalised_soft_threshold, soft_threshold
 from ...numerics.slabs import Slabs
 from ...numerics.tucker import Tucker, decompose
 from ...progress import Progress
+from .schedule import Residuals, Schedule
 
-FIRST_PENALTY = 0.01
-PENALTY_GROWTH = 1.2
-HIGHEST_PENALTY = 1e6
 STRIPE_SHRINKAGE = 0.005
-# Relative changes say nothing of convergence until the penalty ties the variables together.
-_SETTLED_PENALTY = 1.0
 # Times the input's energy: no run that is going anywhere comes near it.
 _DIVERGED = 1e4
 
@@ -57,42 +53,36 @@ class Admm:
         self._image_tucker: Tucker | None = None
         self._stripe_tucker: Tucker | None = None
         self._missing, self._problem, self._slabs, self._progress = missing, problem, slabs, progress
-        self._penalty = FIRST_PENALTY  # beta
+        self._penalty = 0.0  # beta
         self._band_size = observed[0].size
         # Where no spectral rank pushes a stripe out of X, only its two edges do, and B has to cost less than they.
         limited = problem.image_ranks[0] <= len(observed) / 2
         self._stripe_shrinkage = STRIPE_SHRINKAGE if limited else min(problem.lambda1 / 2, STRIPE_SHRINKAGE)
         self._input_energy = sum(slabs.each(lambda bands: _energy(observed[bands]), len(observed), self._band_size))
 
-    @property
-    def settled(self) -> bool:
-        return self._penalty >= _SETTLED_PENALTY
-
-    def run(self, tolerance: float, limit: int) -> list[float]:
-        """Iterates until the stopping rule holds. Returns the squared relative change of X at each iteration."""
-        changes: list[float] = []
-        done = 0.0
+    def run(self, schedule: Schedule) -> None:
+        """Lines 4 to 11."""
+        self._penalty, done = schedule.penalty, 0.0
         # While Z is 0 so is X, so the count starts with the first X that is not.
-        self._update_all_but_image()
-        while len(changes) < limit:
+        self._update_all_but_image(self._penalty)
+        while not schedule.finished:
+            done = max(done, schedule.share_done)
             self._progress.advance(done)
-            changes.append(self._update_image())
-            self._update_all_but_image()
-            if changes[-1] <= tolerance and self.settled:
-                break
-            done = max(done, len(changes) / min(len(changes) + _iterations_left(changes, tolerance), limit))
-        return changes
+            change, size = self._update_image()
+            violation = self._update_all_but_image(schedule.next_penalty)
+            schedule.record(Residuals(violation / size, change / size) if size else Residuals(1.0, 1.0))
 
-    def _update_all_but_image(self) -> None:
-        next_penalty = min(self._penalty * PENALTY_GROWTH, HIGHEST_PENALTY)
+    def _update_all_but_image(self, next_penalty: float) -> float:
+        """Returns the energy by which the constraints are missed."""
         self._update_smooth()
-        self._update_steps(next_penalty)
+        violation = self._update_steps(next_penalty)
         self._update_stripes()
-        self._slabs.each(self._update_sparse_and_multiplier, len(self.image), self._band_size)
+        violation += sum(self._slabs.each(self._update_sparse_and_multiplier, len(self.image), self._band_size))
         self._penalty = next_penalty
+        return violation
 
-    def _update_image(self) -> float:
-        """Eq. 14 and 15."""
+    def _update_image(self) -> tuple[float, float]:
+        """Eq. 14 and 15. Returns the energy of the change in X, and of X before it."""
         target = self._smooth  # Z is not read again before Eq. 19 replaces it
 
         def aim(bands: slice) -> None:
@@ -109,7 +99,7 @@ class Admm:
         self.image = image
         if not change + size <= _DIVERGED * self._input_energy:
             raise _diverged()
-        return change / size if size else 1.0
+        return change, size
 
     def _update_smooth(self) -> None:
         """Eq. 19."""
@@ -124,32 +114,36 @@ class Admm:
         self._slabs.each(right_side, len(self.image), self._band_size)
         solve_smoothing(self._smooth, 1 + penalty, [penalty * w**2 for w in self._problem.weights], self._slabs)
 
-    def _update_steps(self, next_penalty: float) -> None:
-        """Eq. 22, and the second line of Eq. 29, which nothing in between reads."""
+    def _update_steps(self, next_penalty: float) -> float:
+        """Eq. 22, and the second line of Eq. 29, which nothing in between reads. Returns the energy of DZ - F."""
         problem, penalty = self._problem, self._penalty
 
-        def along(axis: int, where: tuple[slice, ...]) -> None:
+        def along(axis: int, where: tuple[slice, ...]) -> float:
             weight, multiplier = problem.weights[axis], self._step_multipliers[axis][where]
-            target = difference(self._smooth[where], axis)
-            target *= weight
-            target += multiplier / penalty
+            gap = difference(self._smooth[where], axis)
+            gap *= weight
+            target = multiplier * (1 / penalty)
+            target += gap
             steps = generalised_soft_threshold(target, problem.lambda1 / penalty, problem.exponents[axis])
-            target -= steps
-            np.multiply(target, penalty, out=multiplier)
+            gap -= steps
+            multiplier += np.multiply(gap, penalty, out=target)
             steps *= next_penalty
             steps -= multiplier
             steps *= weight
             self._step_pull[where] += difference_adjoint(steps, axis)
+            return _energy(gap)
 
-        def spatial(bands: slice) -> None:
+        def spatial(bands: slice) -> float:
             self._step_pull[bands] = 0
-            for axis in self._axes:
-                if axis:
-                    along(axis, (bands,))
+            return sum(along(axis, (bands,)) for axis in self._axes if axis)
 
-        self._slabs.each(spatial, len(self.image), self._band_size)
+        def spectral(rows: slice) -> float:
+            return along(0, (slice(None), rows))
+
+        gaps = self._slabs.each(spatial, len(self.image), self._band_size)
         if 0 in self._axes:
-            self._slabs.each(lambda rows: along(0, (slice(None), rows)), self.image.shape[1], self.image[:, 0].size)
+            gaps += self._slabs.each(spectral, self.image.shape[1], self.image[:, 0].size)
+        return sum(gaps)
 
     def _update_stripes(self) -> None:
         """Eq. 24 and 25. The norm on B acts as a soft threshold on its core, which keeps its ranks."""
@@ -165,8 +159,8 @@ class Admm:
         core = soft_threshold(fit.core, self._stripe_shrinkage * math.sqrt(self.stripes.shape[1]))
         self.stripes = Tucker(core, fit.factors).expand(self._progress, self._slabs.workers)
 
-    def _update_sparse_and_multiplier(self, bands: slice) -> None:
-        """Eq. 28, and the first line of Eq. 29."""
+    def _update_sparse_and_multiplier(self, bands: slice) -> float:
+        """Eq. 28, and the first line of Eq. 29. Returns the energy of X - Z."""
         smooth = self._smooth[bands]
         if self._missing is not None:
             np.copyto(self._observed[bands], smooth + self.stripes[bands], where=self._missing[bands])
@@ -174,7 +168,9 @@ class Admm:
             self.sparse[bands] = soft_threshold(
                 self._unexplained(bands, self._smooth, self.stripes), self._problem.lambda2
             )
-        self._image_multiplier[bands] += self._penalty * (self.image[bands] - smooth)
+        gap = self.image[bands] - smooth
+        self._image_multiplier[bands] += self._penalty * gap
+        return _energy(gap)
 
     def _unexplained(self, bands: slice, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         rest = self._observed[bands] - first[bands]
@@ -190,13 +186,6 @@ class Admm:
 
 def _energy(values: np.ndarray) -> float:
     return float(np.einsum("ijk,ijk->ij", values, values).sum(dtype=float))
-
-
-def _iterations_left(changes: list[float], tolerance: float) -> float:
-    """A forecast for the progress bar: once settled, the squared change falls about as the penalty grows."""
-    growth = math.log(PENALTY_GROWTH)
-    unsettled = math.log(_SETTLED_PENALTY / FIRST_PENALTY) / growth - len(changes)
-    return max(unsettled, math.log(max(changes[-1], 1e-30) / max(tolerance, 1e-30)) / growth, 1)
 
 
 def _diverged() -> SolverError:

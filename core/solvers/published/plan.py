@@ -10,17 +10,16 @@ import numpy as np
 from ...cube import Cube
 from ...errors import SettingError, SolverError
 from ...model.image.exponent import fit_cleaned
-from ...model.image.robust_pca import Tiles, clean, line_covariances, tiles_of
+from ...model.image.robust_pca import Cleaned, Tiles, clean, line_covariances, tiles_of
 from ...model.sample import draw_sample
 from ...progress import Progress
 from ...results import Choices
 from ...settings import Settings
+from .exponents import lowest_exponents
 
 # The paper gives no ranks. These are those of LRTDTV, the method it extends.
 _SPATIAL_RANK_SHARE = 0.8
 _USUAL_SPECTRAL_RANK = 10
-# Nor does it give the range it searches for p. At its lambda1, lower values flatten real texture.
-LOWEST_AUTOMATIC_P = 0.8
 
 _BYTES_PER_VALUE = 55  # ten float32 variables, two masks, and the passing arrays of HOOI and the FFT
 _BYTES_PER_GRAM_ENTRY = 40
@@ -30,6 +29,7 @@ _BYTES_PER_GRAM_ENTRY = 40
 class Plan:
     choices: Choices  # until a run says otherwise, stripes count as found and the sparse share is the sample's
     noise: np.ndarray  # each band's standard deviation, in the input's units
+    corruption: np.ndarray  # the RMS of its noise, stripes and impulses together
 
 
 def check_memory(cube: Cube, settings: Settings) -> None:
@@ -67,14 +67,19 @@ def make_plan(cube: Cube, settings: Settings, progress: Progress) -> Plan:
     if direction is None:
         direction = _striped_direction(sample) if settings.remove_stripes else 0.0
     along, across = (columns, rows) if direction else (rows, columns)
-    noise = np.zeros(bands)
+    noise, corruption = np.zeros((2, bands))
     noise[sample.bands] = cleaned.noise * sample.scale
+    corruption[sample.bands] = _corruption(sample, cleaned) * sample.scale
     striped = settings.remove_stripes
+    lowest_height, lowest_width, lowest_spectral = lowest_exponents(cleaned, settings)
 
-    def exponent(given: float | None, estimate: float, name: str) -> float:
-        if given is None and estimate < LOWEST_AUTOMATIC_P:
-            progress.info(f"{name} is estimated at {estimate:.2f}; the published method raises it to its lowest.")
-        return given or max(estimate, LOWEST_AUTOMATIC_P)
+    def exponent(given: float | None, estimate: float, lowest: float, name: str) -> float:
+        if given is None and estimate < lowest:
+            progress.info(
+                f"{name} is estimated at {estimate:.2f} and raised to {lowest:.2f}: "
+                "at this LAMBDA1 a lower p would flatten steps that are larger than the noise."
+            )
+        return given or max(estimate, lowest)
 
     choices = Choices(
         rank_height=settings.rank_height or math.ceil(_SPATIAL_RANK_SHARE * rows),
@@ -83,15 +88,21 @@ def make_plan(cube: Cube, settings: Settings, progress: Progress) -> Plan:
         stripe_rank_along=min(settings.stripe_rank_along or 1, along) if striped else 0,
         stripe_rank_across=min(settings.stripe_rank_across or across, across) if striped else 0,
         stripe_rank_spectral=(settings.stripe_rank_spectral or bands) if striped else 0,
-        p_height=exponent(settings.p_height, fits.height.p, "P_HEIGHT"),
-        p_width=exponent(settings.p_width, fits.width.p, "P_WIDTH"),
-        p_spectral=exponent(settings.p_spectral, fits.spectral.p, "P_SPECTRAL"),
+        p_height=exponent(settings.p_height, fits.height.p, lowest_height, "P_HEIGHT"),
+        p_width=exponent(settings.p_width, fits.width.p, lowest_width, "P_WIDTH"),
+        p_spectral=exponent(settings.p_spectral, fits.spectral.p, lowest_spectral, "P_SPECTRAL"),
         stripe_direction=direction,
         stripes_found=striped,
         sparse_share=cleaned.outlier_share if settings.remove_sparse else 0.0,
         noise_level=float(np.median(noise[sample.bands])) if len(sample.bands) else 0.0,
     )
-    return Plan(choices, noise)
+    return Plan(choices, noise, corruption)
+
+
+def _corruption(sample: Tiles, cleaned: Cleaned) -> np.ndarray:
+    """The RMS of what cleaning took from each band. A wild value moves a percentile no more than a mild one."""
+    squares = np.minimum((sample.tiles - cleaned.tiles) ** 2, 1)
+    return np.sqrt(np.nansum(squares, (1, 2, 3)) / np.maximum((~np.isnan(squares)).sum((1, 2, 3)), 1))
 
 
 def _striped_direction(sample: Tiles) -> float:

@@ -15,23 +15,14 @@ from ...results import Block, Choices, Emit, Findings, Part
 from ...settings import Settings
 from .admm import Admm, Problem
 from .plan import check_memory, given_direction, make_plan
+from .scaling import Scaling, find_scaling
+from .schedule import Schedule
 
-_USUAL_ITERATION_LIMIT = 100
+_USUAL_ITERATION_LIMIT = 200
 _BLOCK_MB = 256  # small enough to cancel between blocks
-# The 2nd and 98th percentiles of a band go to 0 and 1, so that one hot pixel does not set its scale.
-_SCALED_QUANTILES = (0.02, 0.98)
 # The low-rank term would sooner spend a component on a value this far out than leave it to the sparse term.
 _WILD = 10.0
 _FURTHEST_VALUE = 1e6
-
-
-@dataclass(frozen=True)
-class _Scaling:
-    """The bands that are restored, and the map from [0, 1] back to each one's units."""
-
-    bands: np.ndarray
-    low: np.ndarray
-    span: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -57,13 +48,13 @@ def restore(cube: Cube, settings: Settings, wanted: frozenset[Part], emit: Emit,
     check_memory(cube, settings)
     blocks = fitting_windows(cube.shape, min(settings.memory_mb, _BLOCK_MB), copies=16)
     with blas.limited_threads(1), Slabs(settings.workers, progress) as slabs:
-        plan = make_plan(cube, settings, progress.part(0, 0.06))
-        observed, scaling = _load(cube, blocks, progress.part(0.06, 0.08, "Reading"))
+        plan = make_plan(cube, settings, progress.part(0, 0.04))
+        observed, scaling = _load(cube, blocks, plan.corruption, progress.part(0.04, 0.05, "Reading"))
         valid = [np.count_nonzero(~np.isnan(band)) for band in observed]
-        solution = _solve(observed, plan.choices, settings, slabs, progress.part(0.08, 0.97, "Restoring"))
+        solution = _solve(observed, plan.choices, settings, slabs, progress.part(0.05, 0.99, "Restoring"))
         del observed
     stripe_energy, sparse_count = np.zeros(len(valid)), 0
-    writing = progress.part(0.97, 1, "Writing")
+    writing = progress.part(0.99, 1, "Writing")
     for index, window in enumerate(blocks):
         writing.advance(index / len(blocks))
         parts = _parts(cube.read(*window), window, solution, scaling, settings)
@@ -81,27 +72,19 @@ def restore(cube: Cube, settings: Settings, wanted: frozenset[Part], emit: Emit,
     return Findings(choices, plan.noise, strength, solution.convergence)
 
 
-def _load(cube: Cube, blocks: list[Window], progress: Progress) -> tuple[np.ndarray, _Scaling]:
+def _load(cube: Cube, blocks: list[Window], corruption: np.ndarray, progress: Progress) -> tuple[np.ndarray, Scaling]:
     """The bands that are neither bad, empty nor constant, scaled, as float32."""
     usable = np.array([band for band in range(cube.shape[0]) if band not in cube.bad_bands], int)
     stored = np.empty((len(usable), *cube.shape[1:]), cube.read(slice(0, 1), slice(0, 1)).dtype)
     for index, (rows, columns) in enumerate(blocks):
         progress.advance(index / len(blocks))
         stored[:, rows, columns] = cube.read(rows, columns)[usable]
-    scaled = np.empty(stored.shape, np.float32)
-    found: list[tuple[int, float, float]] = []
-    for band, image in zip(usable, stored):
+    scaling = find_scaling(stored, usable, corruption[usable], progress)
+    scaled = np.empty((len(scaling.bands), *stored.shape[1:]), np.float32)
+    for band, index, low, span in zip(scaled, np.searchsorted(usable, scaling.bands), scaling.low, scaling.span):
         progress.check()
-        values = image[~np.isnan(image)].astype(float)
-        if not values.size or values.min() == values.max():
-            continue
-        low, high = np.quantile(values, _SCALED_QUANTILES)
-        if low == high:
-            low, high = values.min(), values.max()
-        scaled[len(found)] = np.clip((image.astype(float) - low) / (high - low), -_FURTHEST_VALUE, _FURTHEST_VALUE)
-        found.append((band, low, high - low))
-    bands, lows, spans = np.array(found).reshape(-1, 3).T
-    return scaled[: len(found)], _Scaling(bands.astype(int), lows[:, None, None], spans[:, None, None])
+        band[:] = np.clip((stored[index].astype(float) - low) / span, -_FURTHEST_VALUE, _FURTHEST_VALUE)
+    return scaled, scaling
 
 
 def _solve(observed: np.ndarray, choices: Choices, settings: Settings, slabs: Slabs, progress: Progress) -> _Solution:
@@ -134,11 +117,12 @@ def _solve(observed: np.ndarray, choices: Choices, settings: Settings, slabs: Sl
     )
     admm = Admm(turned, missing if missing.any() else None, problem, slabs, progress)
     limit = settings.max_iterations or _USUAL_ITERATION_LIMIT
-    changes = admm.run(settings.tolerance, limit)
-    if len(changes) == limit and (changes[-1] > settings.tolerance or not admm.settled):
-        progress.warning(f"The published solver had not converged after {limit} iterations: raise MAX_ITERATIONS.")
+    schedule = Schedule(settings.tolerance, limit, problem.lambda2)
+    admm.run(schedule)
+    if not schedule.converged:
+        progress.warning(f"The published solver could not converge within {limit} iterations: raise MAX_ITERATIONS.")
     image, stripes, sparse = (part.transpose(order) for part in (admm.image, admm.stripes, admm.sparse))
-    return _Solution(image, stripes, sparse, wild, tuple(changes))
+    return _Solution(image, stripes, sparse, wild, tuple(schedule.residuals))
 
 
 def _wild_values(scaled: np.ndarray) -> np.ndarray:
@@ -151,7 +135,7 @@ def _wild_values(scaled: np.ndarray) -> np.ndarray:
 
 
 def _parts(
-    values: np.ndarray, window: Window, solution: _Solution, scaling: _Scaling, settings: Settings
+    values: np.ndarray, window: Window, solution: _Solution, scaling: Scaling, settings: Settings
 ) -> dict[Part, np.ndarray]:
     """All four parts of one window, in the input's units."""
     bands, where = scaling.bands, (slice(None), *window)

@@ -8,10 +8,12 @@ from scipy import ndimage
 
 from lrtdahl.core.cube import ArrayCube
 from lrtdahl.core.errors import Cancelled, InputError, SettingError, SolverError
+from lrtdahl.core.model.image.exponent import fit_exponents
 from lrtdahl.core.numerics import slabs
 from lrtdahl.core.progress import Feedback, Progress
 from lrtdahl.core.results import Part
 from lrtdahl.core.settings import SPECS, Method, Settings
+from lrtdahl.core.solvers.published import schedule
 from lrtdahl.core.solvers.published import solver as published
 
 PUBLISHED = Settings(method=Method.PUBLISHED)
@@ -62,6 +64,34 @@ def test_noise_and_stripes_are_separated_and_the_parts_add_up():
     np.testing.assert_allclose(findings.stripe_strength, np.sqrt((parts[Part.STRIPES] ** 2).mean((1, 2))), rtol=1e-4)
     assert findings.choices.noise_level == pytest.approx(0.03, rel=0.25)
     assert findings.convergence[-1] <= PUBLISHED.tolerance
+
+
+def test_twice_the_iterations_change_the_result_by_under_a_fifth_of_a_decibel(monkeypatch):
+    clean = scene(30, 40, 40)[0]
+    random = np.random.default_rng(1)
+    noisy = clean + 0.1 * random.standard_normal(clean.shape)
+    noisy[::3] += random.uniform(-0.25, 0.25, (10, 1, 40)) * (random.random((10, 1, 40)) < 0.45)
+    noisy = np.where(random.random(clean.shape) < 0.2, random.integers(0, 2, clean.shape), noisy)
+
+    def decibels(**settings):
+        parts, findings = run(noisy, **settings)
+        return -10 * np.log10(((parts[Part.RESTORED] - clean) ** 2).mean((1, 2))).mean(), len(findings.convergence)
+
+    first, count = decibels()
+    assert decibels(tolerance=0, max_iterations=2 * count) == (pytest.approx(first, abs=0.2), 2 * count)
+    # A frozen image would pass that too, so the iterations are also spent where the image can move.
+    monkeypatch.setattr(schedule, "SHORTEST_WINDOW", 5 * schedule.SHORTEST_WINDOW)
+    monkeypatch.setattr(schedule, "GROWTH", schedule.GROWTH**0.5)
+    slow, slow_count = decibels(max_iterations=1000)
+    assert slow_count >= 2 * count
+    assert slow == pytest.approx(first, abs=0.2)
+
+
+def test_an_automatic_p_comes_down_to_the_estimate_as_lambda1_falls():
+    cube = ArrayCube(NOISY)
+    found = [published.choose(cube, replace(PUBLISHED, lambda1=value), Progress()) for value in (0.002, 0.0005, 0)]
+    assert found[0].p_height > found[1].p_height > found[2].p_height == fit_exponents(cube, Progress()).height.p
+    assert published.choose(cube, replace(PUBLISHED, p_height=0.1), Progress()).p_height == 0.1
 
 
 def test_choices_given_back_as_settings_repeat_the_run():
@@ -143,10 +173,15 @@ def test_destripe_only_takes_out_the_stripes_and_nothing_else():
     assert not parts[Part.RESIDUAL].any()
 
 
-def test_each_bands_units_do_not_matter():
+def test_the_scenes_units_do_not_matter():
+    restored = run(1e-6 * (NOISY.astype(float) + 1e7))[0][Part.RESTORED] / 1e-6 - 1e7
+    assert rms(restored - usual()[0][Part.RESTORED]) < 0.01  # the problem is not convex, so rounding counts
+
+
+def test_bands_in_units_of_their_own_are_restored_too():
     gain = np.geomspace(1e-6, 1e6, len(NOISY))[:, None, None]
     restored = run(gain * (NOISY.astype(float) + 1e7))[0][Part.RESTORED] / gain - 1e7
-    assert rms(restored - usual()[0][Part.RESTORED]) < 0.01  # the problem is not convex, so rounding counts
+    assert rms(restored - CLEAN) < rms(NOISY - CLEAN) / 3
 
 
 def test_a_wild_value_goes_to_the_sparse_part_and_spoils_nothing():
@@ -258,6 +293,14 @@ def test_progress_rises_to_one_and_the_iteration_limit_warns():
     assert -1e-9 <= np.diff(watcher.fractions).min() <= np.diff(watcher.fractions).max() < 0.1
     assert watcher.fractions[-1] == pytest.approx(1)
     assert ["MAX_ITERATIONS" in warning for warning in watcher.warnings] == [True]
+
+
+def test_the_bar_keeps_pace_with_a_whole_run_which_gives_no_warning():
+    watcher = Watcher()
+    count = len(run(NOISY, feedback=watcher)[1].convergence)
+    shown = np.array(watcher.fractions[-count - 2 : -2])
+    assert np.abs(shown - np.arange(count) / count).max() < 0.25
+    assert not watcher.warnings
 
 
 @pytest.mark.parametrize("stop_at", [0.02, 0.5])
