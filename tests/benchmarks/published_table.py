@@ -16,13 +16,14 @@ import conftest  # noqa: F401  (registers the checkout as `lrtdahl`)
 from benchmarks.bench import clean_tile
 from benchmarks.geotiff import read_bands
 
-from lrtdahl.core import Method, Settings, denoise
+from lrtdahl.core import Settings, denoise
 from lrtdahl.core.cube import ArrayCube
 from lrtdahl.core.evaluation.quality import assess
 from lrtdahl.core.evaluation.simulate import simulate
 from lrtdahl.core.model.image.exponent import fit_exponents
 from lrtdahl.core.progress import Progress
 from lrtdahl.core.results import Part
+from lrtdahl.core.settings import Method
 
 EXPONENTS = (0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0)
 SWEPT_CASE = 2  # as in the paper's Fig. 16

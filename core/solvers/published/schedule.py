@@ -18,10 +18,11 @@ HIGHEST_PENALTY = 1e6
 GROWTH, STIFF_GROWTH = 1.2, 1.5
 # The residuals have stalled when their sum over a window is above this share of their sum over the window before.
 STALLED = 0.75
-SHORTEST_WINDOW = 10  # iterations: the swings at the held penalty average out over as many
+# Z and its multiplier swing with a period near 2 pi / sqrt(beta) iterations, and a trough must not pass for a stall.
+SHORTEST_WINDOW = 25
 # S lets the image move by lambda2 an iteration, so a window has to last until it can have moved this far.
-WINDOW_TRAVEL = 0.2
-_USUAL_HOLD = 5  # windows; only the progress bar relies on it
+WINDOW_TRAVEL = 0.5
+_USUAL_HOLD = 2.5  # windows; only the progress bar relies on it
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class Schedule:
     def share_done(self) -> float:
         """A forecast, for the progress bar."""
         done = len(self.residuals)
-        hold = max(_USUAL_HOLD * self._window - done, self._window / 2) if self._held else 0
+        hold = max(_USUAL_HOLD * self._window - done, self._window / 5) if self._held else 0
         return done / min(done + hold + max(_iterations_to_close(self.penalty), 1), self._limit)
 
     @property

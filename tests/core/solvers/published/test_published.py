@@ -16,7 +16,8 @@ from lrtdahl.core.settings import SPECS, Method, Settings
 from lrtdahl.core.solvers.published import schedule
 from lrtdahl.core.solvers.published import solver as published
 
-PUBLISHED = Settings(method=Method.PUBLISHED)
+# Half a usual run, which is enough for all but the tests of convergence.
+PUBLISHED = Settings(method=Method.PUBLISHED, threads=1, max_iterations=45)
 
 
 def scene(bands=20, rows=40, columns=32):
@@ -63,7 +64,6 @@ def test_noise_and_stripes_are_separated_and_the_parts_add_up():
     np.testing.assert_allclose(sum(parts.values()), NOISY, atol=1e-5)
     np.testing.assert_allclose(findings.stripe_strength, np.sqrt((parts[Part.STRIPES] ** 2).mean((1, 2))), rtol=1e-4)
     assert findings.choices.noise_level == pytest.approx(0.03, rel=0.25)
-    assert findings.convergence[-1] <= PUBLISHED.tolerance
 
 
 def test_twice_the_iterations_change_the_result_by_under_a_fifth_of_a_decibel(monkeypatch):
@@ -77,11 +77,10 @@ def test_twice_the_iterations_change_the_result_by_under_a_fifth_of_a_decibel(mo
         parts, findings = run(noisy, **settings)
         return -10 * np.log10(((parts[Part.RESTORED] - clean) ** 2).mean((1, 2))).mean(), len(findings.convergence)
 
-    first, count = decibels()
+    first, count = decibels(max_iterations=None)
     assert decibels(tolerance=0, max_iterations=2 * count) == (pytest.approx(first, abs=0.2), 2 * count)
-    # A frozen image would pass that too, so the iterations are also spent where the image can move.
-    monkeypatch.setattr(schedule, "SHORTEST_WINDOW", 5 * schedule.SHORTEST_WINDOW)
-    monkeypatch.setattr(schedule, "GROWTH", schedule.GROWTH**0.5)
+    # A frozen image would pass that too, so the iterations are also spent at the held penalty, where it can move.
+    monkeypatch.setattr(schedule, "SHORTEST_WINDOW", 3 * schedule.SHORTEST_WINDOW)
     slow, slow_count = decibels(max_iterations=1000)
     assert slow_count >= 2 * count
     assert slow == pytest.approx(first, abs=0.2)
@@ -297,7 +296,9 @@ def test_progress_rises_to_one_and_the_iteration_limit_warns():
 
 def test_the_bar_keeps_pace_with_a_whole_run_which_gives_no_warning():
     watcher = Watcher()
-    count = len(run(NOISY, feedback=watcher)[1].convergence)
+    residuals = run(NOISY, feedback=watcher, max_iterations=None)[1].convergence
+    count = len(residuals)
+    assert residuals[-1] <= PUBLISHED.tolerance
     shown = np.array(watcher.fractions[-count - 2 : -2])
     assert np.abs(shown - np.arange(count) / count).max() < 0.25
     assert not watcher.warnings

@@ -22,13 +22,13 @@ def falling_until(last):
 @pytest.mark.parametrize("last", [20, 60, 150])
 def test_the_penalty_is_held_for_as_long_as_the_residuals_fall(last):
     schedule, penalties = followed(falling_until(last))
-    assert last < np.count_nonzero(penalties == HELD_PENALTY) < last + 20
+    assert last < np.count_nonzero(penalties == HELD_PENALTY) < last + 50
     assert schedule.converged
     assert schedule.residuals[-1] <= 1e-6
 
 
 def test_a_low_lambda2_slows_the_image_and_is_waited_for():
-    assert np.count_nonzero(followed(falling_until(1), lambda2=0.002)[1] == HELD_PENALTY) >= 200
+    assert np.count_nonzero(followed(falling_until(1), lambda2=0.002)[1] == HELD_PENALTY) >= 450
 
 
 @pytest.mark.parametrize("residuals", [(1e-3, 0), (0, 1e-3)])
@@ -45,7 +45,7 @@ def test_residuals_of_zero_stop_it_once_the_penalty_is_stiff():
 
 
 def test_a_low_limit_cuts_the_hold_and_not_the_rise_and_does_not_count_as_converged():
-    schedule, penalties = followed(falling_until(150), limit=60)
+    schedule, penalties = followed(falling_until(150), limit=90)
     assert penalties[-1] > STIFF_PENALTY
     assert schedule.residuals[-1] <= 1e-6
     assert not schedule.converged
