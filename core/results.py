@@ -8,6 +8,8 @@ from typing import Callable
 
 import numpy as np
 
+_NOTICEABLE = 0.1  # of the noise, or 1% of its power; every band gets some correction, however small
+
 
 class Part(Enum):
     """The input is the sum of these four."""
@@ -62,6 +64,20 @@ class StripeFamily:
     bands: tuple[int, ...]  # that have these stripes, counted from 0
     strength: float  # their median RMS, in noise levels
 
+    @classmethod
+    def of(
+        cls,
+        strength: np.ndarray,
+        direction: float,
+        shape: str = "straight",
+        pitch: float = 1,
+        resampling: str = "nearest",
+    ) -> StripeFamily:
+        """From each band's RMS, in noise levels."""
+        bands = np.flatnonzero(strength > min(_NOTICEABLE, strength.max() / 2))
+        usual = float(np.median(strength[bands])) if len(bands) else 0.0
+        return cls(direction, shape, pitch, resampling, tuple(bands.tolist()), usual)
+
     def __str__(self) -> str:
         resampled = "" if self.resampling == "nearest" else f" after {self.resampling} resampling"
         bands = f"{len(self.bands)} bands" if len(self.bands) != 1 else "1 band"
@@ -78,5 +94,5 @@ class Findings:
     choices: Choices
     noise: np.ndarray  # standard deviation, in the input's units
     stripe_strength: np.ndarray  # RMS, in the input's units
-    convergence: tuple[float, ...]  # the squared relative change at each iteration
+    convergence: tuple[float, ...]  # at each iteration, what `tolerance` is held against
     families: tuple[StripeFamily, ...] = ()  # the strongest first

@@ -53,7 +53,8 @@ def draw_sample(cube: Cube, progress: Progress) -> Sample:
     """The same sample whatever the memory setting, so that the block size does not change the model."""
     bands, rows, columns = cube.shape
     wanted = min(max(_SAMPLE_VALUES // bands, _FEWEST_PIXELS), _MOST_PIXELS, 2 * _SAMPLE_VALUES // bands)
-    if rows * columns <= 1.5 * wanted:
+    # Windows would leave out whole rows and columns to save less than half the pixels, and few values.
+    if rows * columns <= min(2 * wanted, 1.5 * max(wanted, _SAMPLE_VALUES / bands)):
         whole = read_patch(cube, (slice(0, rows), slice(0, columns)))
         if np.isnan(whole.values).all():
             raise InputError("The scene has no valid pixel.")

@@ -93,6 +93,7 @@ def make_plan(cube: Cube, settings: Settings, progress: Progress) -> Plan:
         p_spectral=exponent(settings.p_spectral, fits.spectral.p, lowest_spectral, "P_SPECTRAL"),
         stripe_direction=direction,
         stripes_found=striped,
+        stripe_families=int(striped),
         sparse_share=cleaned.outlier_share if settings.remove_sparse else 0.0,
         noise_level=float(np.median(noise[sample.bands])) if len(sample.bands) else 0.0,
     )

@@ -11,7 +11,7 @@ from ...cube import Cube
 from ...numerics import blas
 from ...numerics.slabs import Slabs
 from ...progress import Progress
-from ...results import Block, Choices, Emit, Findings, Part
+from ...results import Block, Choices, Emit, Findings, Part, StripeFamily
 from ...settings import Settings
 from .admm import Admm, Problem
 from .plan import check_memory, given_direction, make_plan
@@ -67,9 +67,18 @@ def restore(cube: Cube, settings: Settings, wanted: frozenset[Part], emit: Emit,
     choices = replace(plan.choices, sparse_share=float(sparse_count / max(sum(valid), 1)))
     if not strength.any():
         choices = replace(
-            choices, stripes_found=False, stripe_rank_along=0, stripe_rank_across=0, stripe_rank_spectral=0
+            choices,
+            stripes_found=False,
+            stripe_families=0,
+            stripe_rank_along=0,
+            stripe_rank_across=0,
+            stripe_rank_spectral=0,
         )
-    return Findings(choices, plan.noise, strength, solution.convergence)
+    families: tuple[StripeFamily, ...] = ()
+    if strength.any():
+        in_noise = np.divide(strength, plan.noise, out=np.zeros_like(strength), where=plan.noise > 0)
+        families = (StripeFamily.of(in_noise, choices.stripe_direction),)
+    return Findings(choices, plan.noise, strength, solution.convergence, families)
 
 
 def _load(cube: Cube, blocks: list[Window], corruption: np.ndarray, progress: Progress) -> tuple[np.ndarray, Scaling]:

@@ -13,8 +13,6 @@ from .ranks import spatial_ranks, stripe_ranks
 from .refinement import Refinement
 from .restorer import Restorer
 
-_NOTICEABLE = 0.1  # of the noise, or 1% of its power; every band gets some correction, however small
-
 
 def findings_of(restorer: Restorer, fit: Refinement, convergence: tuple[float, ...]) -> Findings:
     scene, subspace, settings = restorer.scene, restorer.model.subspace, restorer.scene.settings
@@ -41,19 +39,12 @@ def findings_of(restorer: Restorer, fit: Refinement, convergence: tuple[float, .
 
 def _described(stripes: Stripes, restorer: Restorer) -> StripeFamily:
     detectors, subspace = stripes.detectors, restorer.model.subspace
-    strength = stripes.strength(subspace) / subspace.noise
-    striped = strength > min(_NOTICEABLE, strength.max() / 2)
+    strength = np.zeros(restorer.scene.cube.shape[0])
+    strength[restorer.scene.bands] = stripes.strength(subspace) / subspace.noise
     shape = "given"
     if isinstance(detectors, ParallelLines):
         shape = "straight" if detectors.roll is None else "curved"
-    return StripeFamily(
-        direction=detectors.degrees,
-        shape=shape,
-        pitch=1 / detectors.density,
-        resampling=detectors.kernel.name.lower(),
-        bands=tuple(map(int, restorer.scene.bands[striped])),
-        strength=float(np.median(strength[striped])) if striped.any() else 0.0,
-    )
+    return StripeFamily.of(strength, detectors.degrees, shape, 1 / detectors.density, detectors.kernel.name.lower())
 
 
 def nothing_found(cube: Cube, settings: Settings) -> Findings:

@@ -102,7 +102,7 @@ def test_stripes_that_would_roughen_the_scene_are_left_with_a_warning(caplog, mo
 
 @pytest.mark.parametrize("kind", ["two families", "roll", "given"])
 def test_large_scenes_stream_without_seams(kind, monkeypatch):
-    monkeypatch.setattr(sample, "_MOST_PIXELS", 24_000)
+    monkeypatch.setattr(sample, "_MOST_PIXELS", 18_000)
     clean, numbers = landscape(200, 200, 18), None
     if kind == "given":
         numbers, stripes = over_hills(clean.shape)
