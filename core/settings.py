@@ -133,7 +133,7 @@ class Settings:
     )
     tolerance: float = _setting(
         "Tolerance",
-        "Iteration stops when the squared relative change falls to this. Raising it stops sooner.",
+        "Iteration stops when the squared relative change, and any residual, falls to this. Raising it stops sooner.",
         float, 1e-6, 0, 1,
     )  # fmt: skip
     max_iterations: int | None = _setting(

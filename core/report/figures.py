@@ -37,10 +37,12 @@ def per_band(series: Sequence[tuple[str, np.ndarray]]) -> bytes:
 
 def convergence(changes: Sequence[float], tolerance: float) -> bytes:
     figure, (panel,) = _figure(1, 2.6)
-    panel.semilogy(np.arange(1, len(changes) + 1), np.maximum(changes, 1e-16), ".-", color=_BLUE, label="Change")
+    panel.semilogy(
+        np.arange(1, len(changes) + 1), np.maximum(changes, 1e-16), ".-", color=_BLUE, label="Squared relative size"
+    )
     if tolerance:
         panel.axhline(tolerance, color=_ORANGE, linestyle="--", linewidth=1, label="Tolerance")
-    _label_counted(panel, "Iteration", "Squared relative change", len(changes))
+    _label_counted(panel, "Iteration", "Change or residual", len(changes))
     panel.legend(frameon=False)
     return _png(figure)
 

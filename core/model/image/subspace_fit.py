@@ -47,7 +47,7 @@ def fit_subspace(
     """A better subspace from data whitened by `last`, whose unknown values were filled by prediction.
 
     Taking the mean off each line of each family first keeps stripes out of both the noise and the basis.
-    `stripes` are those known, each as bands x lines in the input's units.
+    `stripes` are those on lines whose borders are doubtful, each as bands x lines in the input's units.
     """
     moments = _moments(last, filled, unknown, families)
     bands, covariance, freedom = len(filled), moments.covariance, moments.freedom
@@ -63,7 +63,8 @@ def fit_subspace(
 
     factors = factors_of(covariance)
     if shared and stripes:
-        traces = stripe_traces(factors, [table / last.noise[:, None] / scale for table in stripes]) * scale
+        tables = [table / last.noise[:, None] / scale for table in stripes]
+        traces = scale * stripe_traces(factors, tables, lambda row: mix(row / scale.T, moments.centred), moments.valid)
         if traces.size:
             covariance = covariance - gram(traces)
             factors = factors_of(covariance)

@@ -73,10 +73,18 @@ def holds_scene(residual: np.ndarray, valid: np.ndarray) -> bool:
 
     Stripes do so in one direction only.
     """
+    return _least_coherence(_unit_spectra(residual), valid) > _SCENE_SHARE
+
+
+def is_textured(image: np.ndarray, valid: np.ndarray, signal_share: float) -> bool:
+    """The same for the part of one component that is not noise."""
+    return _least_coherence(np.sign(image), valid) > _SCENE_SHARE * signal_share
+
+
+def _least_coherence(unit: np.ndarray, valid: np.ndarray) -> float:
     height, width = valid.shape
     lags = [lag for lag in ((2, 1), (2, -1), (1, 2), (1, -2)) if lag[0] < height and abs(lag[1]) < width]
-    unit = _unit_spectra(residual)
-    return bool(lags) and min(_autocorrelation(unit, valid, *lag) for lag in lags) > _SCENE_SHARE
+    return min((_autocorrelation(unit, valid, *lag) for lag in lags), default=0.0)
 
 
 def _unit_spectra(residual: np.ndarray) -> np.ndarray:

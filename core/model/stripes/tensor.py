@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...numerics.interpolation import Kernel
 from ..image.subspace import Subspace
 from ..sample import Patch
 from .detector_map import DetectorMap
@@ -27,6 +28,11 @@ class Stripes:
     def is_offset(self) -> bool:
         """Whether there is neither drift nor gain."""
         return self.gain is None and len(self.series) == 1
+
+    @property
+    def has_doubtful_borders(self) -> bool:
+        """Whether a pixel can carry the whole stripe of the line beside the one that the map says."""
+        return self.detectors.kernel is Kernel.NEAREST and not self.detectors.is_exact
 
     def only_in(self, bands: np.ndarray) -> Stripes:
         """`bands` is a mask."""

@@ -15,7 +15,6 @@ from ...model.stripes.border_pixels import reassign_border_pixels
 from ...model.stripes.detector_map import DetectorMap
 from ...model.stripes.roughness import clearly_rougher, roughening
 from ...model.stripes.tensor import Stripes
-from ...numerics.interpolation import Kernel
 
 
 @dataclass(frozen=True)
@@ -54,17 +53,12 @@ class Model:
         for stripes in self.stripes:
             stripes.take_from(rest, patch, np.zeros(bands), np.ones(bands))
         layer = np.subtract(values, rest, out=rest)
-        if self._with_doubtful_borders():
+        if any(stripes.has_doubtful_borders for stripes in self.stripes):
             for pixels, further in self._destriped(patch, masks)[1]:
                 layer.reshape(bands, -1)[:, pixels] += further * self.subspace.noise[:, None]
         if masks.saturated is not None:
             np.copyto(layer, 0, where=masks.saturated)
         return layer
-
-    def _with_doubtful_borders(self) -> list[Stripes]:
-        return [
-            each for each in self.stripes if each.detectors.kernel is Kernel.NEAREST and not each.detectors.is_exact
-        ]
 
     def _destriped(self, patch: Patch, masks: Masks) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:
         """Also the pixels that were moved to the next line, with what more was taken off them."""
@@ -74,7 +68,7 @@ class Model:
             stripes.take_from(whitened, patch, subspace.mean, subspace.noise)
         if masks.missing is not None:
             np.copyto(whitened, 0, where=masks.missing)
-        for stripes in self._with_doubtful_borders():
+        for stripes in (each for each in self.stripes if each.has_doubtful_borders):
             labels = stripes.detectors.coordinate(patch.rows, patch.columns).astype(np.intp)
             first = max(labels.min() - 1, 0)
             table = (stripes.series[0][:, first : labels.max() + 2] / subspace.noise[:, None]).astype(np.float32)

@@ -123,7 +123,13 @@ class Refinement:
     def _refit_subspace(self, lines: list[Groups], stripes: Sequence[Stripes]) -> None:
         self.progress.check()
         last, filled = self.model.subspace, self.separated.filled
-        subspace = fit_subspace(last, filled, self.separated.unknown, lines, [each.series[0] for each in stripes])
+        subspace = fit_subspace(
+            last,
+            filled,
+            self.separated.unknown,
+            lines,
+            [each.series[0] for each in stripes if each.has_doubtful_borders],
+        )
         self.progress.check()
         if subspace.needs_neighbours:
             filled = filled * (last.noise / subspace.noise).astype(np.float32)[:, None, None]
