@@ -2,6 +2,7 @@
 
 SETUP = sh scripts/setup.sh
 RUN = .venv/bin/python
+TABLES = delivered quality published
 
 .PHONY: help test test-oldest test-wine demo bench quality zip install lint clean
 
@@ -31,7 +32,7 @@ demo bench: zip
 
 quality:
 	@$(SETUP) test
-	$(RUN) tests/benchmarks/quality_table.py $(ARGS)
+	for table in $(TABLES); do $(RUN) tests/benchmarks/$${table}_table.py $(ARGS) || exit; done
 
 zip:
 	@$(SETUP) zip

@@ -19,6 +19,7 @@ from made_scenes import landscape
 from lrtdahl.core import denoise
 
 SIDE = 100
+CASES = 8  # of the sweep, for each scene and band count
 FAULTS = {
     "Grain that neighbouring bands share": Product(0.035, band_blur=1),
     "Shot noise": Product(0.002, shot=0.03),
@@ -44,7 +45,6 @@ def some_bands(cube, count):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scene", type=Path, help="a clean raster without no-data or constant bands")
-    parser.add_argument("--cases", type=int, default=8, help="of the sweep, for each scene and band count")
     arguments = parser.parse_args()
     logging.getLogger("lrtdahl").setLevel(logging.ERROR)
     real = np.moveaxis(read_bands(arguments.scene) if arguments.scene else clean_tile(), 0, 2)[:SIDE, :SIDE]
@@ -61,11 +61,11 @@ def main():
     def rows():
         for name, scene in scenes.items():
             for bands in (100, 30, 6, 1):
-                seeds = range(len(every), len(every) + arguments.cases)
+                seeds = range(len(every), len(every) + CASES)
                 every.extend(
                     np.diff(before_and_after(random_product(seed), some_bands(scene, bands), seed))[0] for seed in seeds
                 )
-                yield row(f"{name}, {bands}", every[-arguments.cases :])
+                yield row(f"{name}, {bands}", every[-CASES:])
         yield row("All", every)
 
     print_table(["Scene, bands", "Cases", "Median gain", "Worst gain"], rows())

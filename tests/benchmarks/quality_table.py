@@ -1,4 +1,4 @@
-"""The quality of both solvers on the paper's noise cases, and what each term of the default solver contributes.
+"""The default solver on the paper's noise cases and a scanner's faults, and what each of its terms contributes.
 
 The clean scene is the benchmark's Indian Pines, or any clean raster. Its bands are scaled to [0, 1] first.
 """
@@ -92,11 +92,8 @@ def main():
         return f"{measured(cube, noisy, **settings).mpsnr:.1f}"
 
     print_table(
-        ["Case", "Input", "Subspace", "Published"],
-        (
-            [case, decibels(clean, noisy), *(all_three(noisy, method=m) for m in (0, 1))]
-            for case, noisy in cases.items()
-        ),
+        ["Case", "Input", "Restored"],
+        ([case, decibels(clean, noisy), all_three(noisy, method=0)] for case, noisy in cases.items()),
     )
     six = np.linspace(0, clean.shape[2] - 1, 8).astype(int)[1:-1]
     print_table(

@@ -12,11 +12,12 @@ import numpy as np
 from ...numerics.blas import matmul
 from ...progress import Progress
 from .footprint import Unmixing
-from .profile import Measured, Strength, fit_strength, most_probable, regress_on
+from .gain import fit_gain
+from .profile import Measured, fit_strength, matters, most_probable
 from .scene_error import TINY, SceneError, cosine, slope
 from .shapes import bars, periodic, sound_level, without_borders
 from .sums import Sums, Surveyor
-from .tensor import LARGEST_GAIN_ERROR, Stripes
+from .tensor import Stripes
 from .trend import Trend
 
 _LONG_LINE = 200  # pixels; ground repeats itself only over more than that
@@ -157,7 +158,7 @@ class _Survey:
         )
         measured = without_borders(measured)
         strength = fit_strength(measured)
-        if strength is None or not _matters(strength):
+        if strength is None or not matters(strength):
             return None
         table = most_probable(measured, strength)
         self._take(table, order)
@@ -202,24 +203,6 @@ class _Survey:
         mean = (total / self._pixels.sum())[:, None]
         return (mean - matmul(self._basis, matmul(self._basis.T, mean)))[:, 0]
 
-    def _gain(self, gains: Measured, known: np.ndarray, pivot: np.ndarray) -> np.ndarray | None:
-        """A part that makes the steady stripes fade out towards black, and a part of each line's own.
-
-        The first is one number for all lines and bands, so it shows long before any single line's gain does.
-        """
-        spread, offsets = self._surveyor.subspace.spread[:, None], self.offset()
-        at_mean = (0 if offsets is None else offsets) - known * pivot[:, None] / spread
-        # Where a band's signal does not stand above its noise and its stripes, their level is not the scene's.
-        has_signal = spread > np.maximum(3, 2 * at_mean.std(1, keepdims=True))
-        fading = at_mean * has_signal / np.maximum(-self._surveyor.darkest[:, None] / spread, 1)
-        gain = fading * regress_on(gains, fading)
-        rest = gains.less(gain)
-        strength = fit_strength(rest)
-        if strength is not None and _matters(strength):
-            gain += most_probable(rest, strength)
-        limit = LARGEST_GAIN_ERROR * spread * has_signal
-        return np.clip(gain, -limit, limit) if (gain * has_signal).any() else None
-
     def take_gain(self, pivot: np.ndarray) -> np.ndarray | None:
         """Regresses on the signal's level within each line, and within each half of each edge."""
         sums, pixels = self._sums, self._pixels.sum(0)
@@ -244,7 +227,9 @@ class _Survey:
             errors,
         )
         known = self._known_gain + np.zeros_like(slopes)
-        gain = self._gain(measured.less(-known), known, pivot)
+        subspace, offsets = self._surveyor.subspace, self.offset()
+        at_mean = (0 if offsets is None else offsets) - known * (pivot / subspace.spread)[:, None]
+        gain = fit_gain(measured.less(-known), at_mean, subspace.spread, self._surveyor.darkest)
         change = -known if gain is None else gain - known
         if change.any():
             self._offset = None
@@ -253,8 +238,3 @@ class _Survey:
         plain_level = (level[:, self._first] + level[:, self._second]) / 2
         self._disagreement -= matmul(self._basis.T, self._across(change) * (plain_level - edge_level))
         return gain
-
-
-def _matters(strength: Strength) -> bool:
-    """Whether drift or gain holds enough of the noise's power to be worth the time it costs."""
-    return bool(strength.total.mean() > 0.02)

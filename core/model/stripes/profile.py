@@ -16,7 +16,7 @@ from ...numerics.blas import gram, matmul
 from ...progress import Progress
 from .trend import SLOW, Trend
 
-_SIGNIFICANCE = 4.0  # standard errors
+SIGNIFICANCE = 4.0  # standard errors
 _TAILS = 4.0  # degrees of freedom of the scene's error: a road along the lines is far out in its tail
 FAINTEST = 0.06  # of the noise variance: stripes fainter than this in a few bands are left to the denoising
 _MARGIN = 2.5
@@ -140,10 +140,10 @@ def fit_strength(measured: Measured) -> Strength | None:
     doubtful = Likelihood(replace(measured, errors=measured.errors * _MARGIN))
     alone = doubtful.refit(Strength(doubtful.most / 2, np.zeros((len(doubtful.most), 0))), 8)
     significance = doubtful.significance(alone)
-    is_widespread = np.mean(significance > _SIGNIFICANCE) > 0.5
+    is_widespread = np.mean(significance > SIGNIFICANCE) > 0.5
     # Wide stripes have few steps, so they seem faint however strong they are.
-    faintest = np.where(significance > 3 * _SIGNIFICANCE, FAINTEST / 3, FAINTEST)
-    is_plain = ((significance > 1.5 * _SIGNIFICANCE) & (alone.own > faintest)).any()
+    faintest = np.where(significance > 3 * SIGNIFICANCE, FAINTEST / 3, FAINTEST)
+    is_plain = ((significance > 1.5 * SIGNIFICANCE) & (alone.own > faintest)).any()
     if not (is_widespread or is_plain):
         patterns = _shared_patterns(doubtful, alone.own)
         if not len(patterns) or np.square(_loadings(doubtful, patterns)).sum(1).max() < 4 * FAINTEST:
@@ -156,7 +156,7 @@ def fit_strength(measured: Measured) -> Strength | None:
             break
         own = strength.own + 0.01 * likelihood.noise
         strength = likelihood.refit(Strength(own, _loadings(likelihood, patterns)), 6)
-    striped = likelihood.significance(strength) > _SIGNIFICANCE
+    striped = likelihood.significance(strength) > SIGNIFICANCE
     return likelihood.refit(Strength(strength.own * striped, strength.shared), 2)
 
 
@@ -218,20 +218,6 @@ def most_probable(measured: Measured, strength: Strength) -> np.ndarray:
     return _without_noise(table, strength, measured.pixels)
 
 
-def regress_on(measured: Measured, table: np.ndarray) -> float:
-    """The multiple of `table` that was measured, by generalised least squares. 0 unless it is significant."""
-    basis = measured.basis
-    outside = table - matmul(basis, matmul(basis.T, table))
-    steps = matmul(basis.T, measured.across(table))
-    noise = 2 * np.median(measured.weight) / np.median(measured.pixels) * np.eye(len(steps))
-    telling = np.linalg.solve(measured.errors[1] + noise, steps) * measured.weight
-    pulls = np.r_[(outside * measured.means).sum(0) * measured.pixels, (telling * measured.steps).sum(0)]
-    sizes = np.r_[np.square(outside).sum(0) * measured.pixels, (telling * steps).sum(0)]
-    share = pulls.sum() / max(sizes.sum(), 1e-30)
-    # The scatter between lines gives the error, so that it holds whatever the errors were taken to be.
-    return float(share) if pulls.sum() > _SIGNIFICANCE * np.linalg.norm(pulls - share * sizes) else 0.0
-
-
 def _wary_of_slopes(trends: np.ndarray, weight: np.ndarray, precisions: np.ndarray) -> np.ndarray:
     """Stiffer precisions where the trend is far more than stripes and known errors explain: the scene slopes there."""
     share = np.minimum(weight, np.median(weight))
@@ -262,3 +248,8 @@ def _without_noise(table: np.ndarray, strength: Strength, pixels: np.ndarray) ->
     own = table - shared
     power = np.maximum(strength.own[:, None], np.square(own) - 9 * noise)
     return (shared + own * power / (power + noise)) * (strength.total > 0)[:, None]
+
+
+def matters(strength: Strength) -> bool:
+    """Whether drift or gain holds enough of the noise's power to be worth the time it costs."""
+    return bool(strength.total.mean() > 0.02)

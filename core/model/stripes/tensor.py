@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...numerics.blas import matmul
 from ...numerics.interpolation import Kernel
 from ..image.subspace import Subspace
 from ..sample import Patch
@@ -50,6 +51,12 @@ class Stripes:
     def weight(self, subspace: Subspace) -> float:
         """What the family costs, in proportion to the decibels summed over the bands."""
         return float(np.log1p(np.square(self.strength(subspace) / subspace.noise)).sum())
+
+    def share_like_scene(self, subspace: Subspace) -> float:
+        """The share of the offsets' power that has the spectra of the scene's strong components."""
+        whitened = self.series[0] / subspace.noise[:, None]
+        strong = subspace.basis[:, : len(whitened) // 4]
+        return float(np.square(matmul(strong.T, whitened)).sum() / max(np.square(whitened).sum(), 1e-30))
 
     def take_from(self, values: np.ndarray, patch: Patch, zero: np.ndarray, unit: np.ndarray) -> None:
         """Subtracts the stripes, in place, from values of `patch` that count from `zero` in steps of `unit`."""

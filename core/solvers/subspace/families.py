@@ -6,9 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...model.image.subspace import FEW_BANDS
 from ...model.stripes.detector_map import ParallelLines, wrapped
 from ...model.stripes.given_lines import GivenLines
 from ...model.stripes.spectrometers import are_alike, second_spectrometer
+from ...model.stripes.tensor import Stripes
 from .line_search import LineSearch
 from .model import Model
 from .refinement import Family, Refinement
@@ -20,6 +22,8 @@ _LEAST_PARALLEL = 3.0  # degrees, for the short lines of the sample's windows
 # A further family must show on this share of its lines. One band of Gaussian stripes shows on a third, more bands on
 # more, and a coast or a planet's limb on under a fifth. Less will do square to known lines, where banding runs.
 _SPREAD, _SPREAD_ACROSS, _SKEW = 0.3, 0.15, 10.0
+_SPREAD_AMONG_FEW = 0.05  # where the scene's own detail hides most lines, even of real stripes
+_LIKE_SCENE = 0.85  # a few bad detectors have a quarter of their power in the scene's strong components at most
 # Aligning lines is costly. It is spared for what holds under a third of one component, where stripes stop being seen,
 # or with few bands under 1% of all; and for what the fit of a parallel family leaves of its own stripes.
 _FAINTEST, _FAINTEST_SHARE, _LEFT_BY_A_FIT = 1 / 3, 0.01, 0.08
@@ -38,13 +42,12 @@ def begin_with_strongest(fit: Refinement) -> None:
     likely = [Family(search.lines_near(angle), coherence=each) for angle, each in search.likely_angles().items()]
     axes = [ParallelLines(scene.rows, scene.columns, angle) for angle in (0.0, 90.0) if search.is_long_enough(angle)]
     spares = [Family(axis) for axis in axes if all(axis != family.detectors for family in likely)]
-    del search
     fit.begin((likely + spares)[:1])
     if len(likely) == 1 and likely[0].detectors.is_aligned:
         return None
     # Faint stripes that only whole lines will show are likelier along an axis.
     fallback = next((family for family in likely + spares if family.detectors.is_aligned), None)
-    best = _heaviest(fit, likely) or _heaviest(fit, spares) or fallback
+    best = _heaviest(fit, search, likely) or _heaviest(fit, search, spares) or fallback
     if best is not None and [best] != fit.families:
         fit.adopt([best])
     return None
@@ -72,7 +75,7 @@ def add_family(fit: Refinement, tried: list[float]) -> bool:
                 return True
         is_across = _is_within(_SKEW, lines.degrees + 90, *(stripes.detectors.degrees for stripes in fit.model.stripes))
         is_spread = not twins and search.spread_over(lines) > (_SPREAD_ACROSS if is_across else _SPREAD)
-        if is_spread and fit.weight_of(Family(lines)):
+        if is_spread and fit.trial(Family(lines)):
             fit.adopt([*fit.families, Family(lines, coherence=coherence)])
             return True
         tried.append(angle)
@@ -83,10 +86,29 @@ def _search(fit: Refinement, model: Model, bands: np.ndarray | None = None) -> L
     return LineSearch(fit.start.scene, fit.start.sample, model, fit.masks, bands)
 
 
-def _heaviest(fit: Refinement, families: list[Family]) -> Family | None:
+def _heaviest(fit: Refinement, search: LineSearch, families: list[Family]) -> Family | None:
     """Straight things in the scene can outshine its stripes, so each direction is put to the real test."""
-    weights = [fit.weight_of(family) for family in families]
+    trials = (fit.trial(family) for family in families)
+    weights = [each.weight(fit.model.subspace) if each and not _is_ground(fit, search, each) else 0 for each in trials]
     return families[int(np.argmax(weights))] if any(weights) else None
+
+
+def _is_ground(fit: Refinement, search: LineSearch, stripes: Stripes) -> bool:
+    """Crop rows and coasts can cross a small scene from edge to edge. They have its spectra, and are on few lines."""
+    lines, subspace = stripes.detectors, fit.model.subspace
+    if not isinstance(lines, ParallelLines) or lines.is_aligned or not fit.start.sample.is_whole:
+        return False
+    spread = search.spread_over(lines)
+    if len(subspace.noise) <= FEW_BANDS:
+        is_ground = spread < _SPREAD_AMONG_FEW
+    else:
+        is_ground = spread < _SPREAD and stripes.share_like_scene(subspace) > _LIKE_SCENE
+    if is_ground:
+        fit.progress.warning(
+            f"The lines at {lines.degrees:.1f} degrees look like the ground's own, such as crop rows or a coast, and "
+            "were left in. If they are stripes, set STRIPE_DIRECTION."
+        )
+    return is_ground
 
 
 def _is_within(limit: float, degrees: float, *others: float) -> bool:

@@ -68,10 +68,9 @@ class Refinement:
         self.model = replace(self.model, stripes=tuple(filter(None, kept)))
         self.separated = self.model.separated(self.patch, self.masks)
 
-    def weight_of(self, family: Family) -> float:
-        """What steady stripes on these lines cost, beyond those that are known."""
-        stripes = self._fit_stripes(family, with_gain=False)[0]
-        return 0.0 if stripes is None else stripes.weight(self.model.subspace)
+    def trial(self, family: Family) -> Stripes | None:
+        """The stripes on these lines beyond those that are known, without gain."""
+        return self._fit_stripes(family, with_gain=False)[0]
 
     def improve(self, with_gain: bool) -> None:
         """One round: stripes, then noise and subspace, then impulses."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from made_scenes import grain, landscape, offsets, rms
+from made_scenes import detectors, grain, landscape, offsets, rms
 
 from lrtdahl.core import Settings, denoise
 
@@ -117,3 +117,12 @@ def test_ground_that_repeats_along_the_lines_is_not_stripes():
     clean = np.tile(landscape(24, 72, 20), (24, 1, 1))
     noisy = grain(clean) + offsets(clean.shape, 0.01)
     assert rms(denoise(noisy).stripes - offsets(clean.shape, 0.01)) < 0.005
+
+
+def test_crop_rows_from_edge_to_edge_are_left_with_a_warning_unless_their_direction_is_typed(caplog):
+    lines = detectors(CLEAN.shape, 35)
+    cover = np.random.default_rng(0).uniform(0, 1, lines.max() + 1)[lines] * (np.abs(lines - 47) < 9)
+    clean = CLEAN + cover[..., None].astype(np.float32) * (CLEAN[5, 5] - CLEAN[40, 50])
+    assert rms(denoise(grain(clean)).stripes) < 1e-3
+    assert "35.0 degrees look like the ground's own" in caplog.text
+    assert rms(denoise(grain(clean), Settings(stripe_direction=35)).stripes) > 0.01
