@@ -20,7 +20,7 @@ help:
 
 test:
 	@$(SETUP) test
-	$(RUN) -m pytest $(ARGS)
+	$(RUN) -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 # Both keep what they fetch in LRTDAHL_CACHE, which is build/cache unless it is set.
 test-oldest test-wine:

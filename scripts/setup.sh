@@ -14,7 +14,7 @@ case "${1-}" in
     test)
         packages=$QGIS_PACKAGES
         modules="qgis osgeo numpy scipy matplotlib"
-        tools="$CORE_TEST_TOOLS pytest-qt"
+        tools="$CORE_TEST_TOOLS pytest-qt pytest-xdist"
         ;;
     *) echo "usage: $0 zip|test|lint" >&2 && exit 2 ;;
 esac

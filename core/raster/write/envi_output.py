@@ -152,7 +152,7 @@ def _sidecar(scene: Scene, provenance: Mapping[str, str]) -> bytes:
     """What GDAL does not find in a header: other metadata, the CRS of control points, RPCs beside a map."""
     dataset = need(gdal.GetDriverByName("VRT").Create("", 1, 1, len(scene.bands)))
     place = scene.georeference
-    Georeference(rpc=place.rpc).apply(dataset)
+    Georeference(rpc=place.rpc, geolocation=place.geolocation).apply(dataset)
     dataset.SetMetadata({**scene.items, **provenance})
     for number, band in enumerate(scene.bands, 1):
         # GDAL 3.3 does not read gains and offsets from a header.
