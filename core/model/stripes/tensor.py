@@ -52,6 +52,11 @@ class Stripes:
         """What the family costs, in proportion to the decibels summed over the bands."""
         return float(np.log1p(np.square(self.strength(subspace) / subspace.noise)).sum())
 
+    def share_of_lines(self) -> float:
+        """About how many of the lines carry the offsets, as a share. It is a third where they are Gaussian."""
+        power = np.square(self.series[0] / np.maximum(self.series[0].std(1, keepdims=True), 1e-30)).sum(0)
+        return float(power.sum() ** 2 / max(np.square(power).sum() * len(power), 1e-30))
+
     def share_like_scene(self, subspace: Subspace) -> float:
         """The share of the offsets' power that has the spectra of the scene's strong components."""
         whitened = self.series[0] / subspace.noise[:, None]

@@ -23,6 +23,7 @@ _LEAST_PARALLEL = 3.0  # degrees, for the short lines of the sample's windows
 # more, and a coast or a planet's limb on under a fifth. Less will do square to known lines, where banding runs.
 _SPREAD, _SPREAD_ACROSS, _SKEW = 0.3, 0.15, 10.0
 _SPREAD_AMONG_FEW = 0.05  # where the scene's own detail hides most lines, even of real stripes
+_ROADS = 0.1  # of the lines: a few roads, where few bands cannot tell them from bad detectors
 _LIKE_SCENE = 0.85  # a few bad detectors have a quarter of their power in the scene's strong components at most
 # Aligning lines is costly. It is spared for what holds under a third of one component, where stripes stop being seen,
 # or with few bands under 1% of all; and for what the fit of a parallel family leaves of its own stripes.
@@ -75,7 +76,8 @@ def add_family(fit: Refinement, tried: list[float]) -> bool:
                 return True
         is_across = _is_within(_SKEW, lines.degrees + 90, *(stripes.detectors.degrees for stripes in fit.model.stripes))
         is_spread = not twins and search.spread_over(lines) > (_SPREAD_ACROSS if is_across else _SPREAD)
-        if is_spread and fit.trial(Family(lines)):
+        stripes = fit.trial(Family(lines)) if is_spread else None
+        if stripes and not _is_ground(fit, search, stripes):
             fit.adopt([*fit.families, Family(lines, coherence=coherence)])
             return True
         tried.append(angle)
@@ -94,18 +96,18 @@ def _heaviest(fit: Refinement, search: LineSearch, families: list[Family]) -> Fa
 
 
 def _is_ground(fit: Refinement, search: LineSearch, stripes: Stripes) -> bool:
-    """Crop rows and coasts can cross a small scene from edge to edge. They have its spectra, and are on few lines."""
+    """Crop rows and roads can cross a small scene from edge to edge. They have its spectra, and are on few lines."""
     lines, subspace = stripes.detectors, fit.model.subspace
     if not isinstance(lines, ParallelLines) or lines.is_aligned or not fit.start.sample.is_whole:
         return False
     spread = search.spread_over(lines)
     if len(subspace.noise) <= FEW_BANDS:
-        is_ground = spread < _SPREAD_AMONG_FEW
+        is_ground = spread < _SPREAD_AMONG_FEW or stripes.share_of_lines() < _ROADS
     else:
         is_ground = spread < _SPREAD and stripes.share_like_scene(subspace) > _LIKE_SCENE
     if is_ground:
         fit.progress.warning(
-            f"The lines at {lines.degrees:.1f} degrees look like the ground's own, such as crop rows or a coast, and "
+            f"The lines at {lines.degrees:.1f} degrees look like the ground's own, such as crop rows or a road, and "
             "were left in. If they are stripes, set STRIPE_DIRECTION."
         )
     return is_ground
