@@ -56,8 +56,8 @@ def test_a_file_laid_out_as_prisma_is_known_by_its_list_of_wavelengths(tmp_path)
 def test_bands_first_come_as_gdal_shows_them(tmp_path):
     arrays = {
         "a": (VALUES, ("band", "lat", "lon")),
-        "lat": (50 + np.arange(9), ("lat",)),
-        "lon": (np.arange(11), ("lon",)),
+        "lat": (50.0 + np.arange(9), ("lat",), {"units": "degrees_north"}),
+        "lon": (np.arange(11.0), ("lon",), {"units": "degrees_east"}),
     }
     path = write_container(tmp_path / "a.nc", arrays)
     assert_array_equal(read(path), stored(path))

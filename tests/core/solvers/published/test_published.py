@@ -80,7 +80,7 @@ def test_twice_the_iterations_change_the_result_by_under_a_fifth_of_a_decibel(mo
     first, count = decibels(max_iterations=None)
     assert decibels(tolerance=0, max_iterations=2 * count) == (pytest.approx(first, abs=0.2), 2 * count)
     # A frozen image would pass that too, so the iterations are also spent at the held penalty, where it can move.
-    monkeypatch.setattr(schedule, "SHORTEST_WINDOW", 3 * schedule.SHORTEST_WINDOW)
+    monkeypatch.setattr(schedule, "SHORTEST_WINDOW", 4 * schedule.SHORTEST_WINDOW)
     slow, slow_count = decibels(max_iterations=1000)
     assert slow_count >= 2 * count
     assert slow == pytest.approx(first, abs=0.2)
