@@ -144,14 +144,14 @@ def test_a_band_of_flags_or_classes_passes_through_even_where_the_others_are_fil
 
 
 def test_a_palette_is_refused_unless_it_is_a_ramp_of_greys(tmp_path):
-    def with_colours(colour):
+    def with_colours(name, colour):
         table = gdal.ColorTable()
         for index in range(256):
             table.SetColorEntry(index, colour(index))
-        return write_tiff(tmp_path / "a.tif", VALUES[:1], edit=lambda each: each.GetRasterBand(1).SetColorTable(table))
+        return write_tiff(tmp_path / name, VALUES[:1], edit=lambda each: each.GetRasterBand(1).SetColorTable(table))
 
-    assert "PCT to RGB" in refusal(read, with_colours(lambda index: (index, 0, 255 - index)))
-    assert_array_equal(read(with_colours(lambda index: (index,) * 3)), VALUES[:1])
+    assert "PCT to RGB" in refusal(read, with_colours("hues.tif", lambda index: (index, 0, 255 - index)))
+    assert_array_equal(read(with_colours("greys.tif", lambda index: (index,) * 3)), VALUES[:1])
     classes = write_envi(tmp_path / "b", VALUES[:1], more="file type = ENVI Classification")
     assert "map of classes" in refusal(read, classes)
 

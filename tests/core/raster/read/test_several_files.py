@@ -3,6 +3,7 @@
 import gc
 import os
 import shutil
+import sys
 import zipfile
 from pathlib import Path
 
@@ -45,7 +46,7 @@ def test_members_of_other_formats_and_with_masks(tmp_path):
     assert_array_equal(read(";".join(map(str, paths))), expected)
 
 
-@pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="this system does not list a process's open files")
+@pytest.mark.skipif(sys.platform != "linux", reason="this system does not list a process's open files")
 def test_no_file_stays_open_until_garbage_is_collected(tmp_path):
     tiff = write_tiff(tmp_path / "a.tif", VALUES, "COMPRESS=LZW")
     container = write_container(tmp_path / "b.nc", {"a": (VALUES, ("band", "y", "x"))})
