@@ -146,6 +146,11 @@ class Settings:
         int, 1024, 16,
     )  # fmt: skip
     threads: int | None = _setting("Threads", "How many cores to use. Automatic uses them all.", int, None, 1, 256)
+    stripe_width: int | None = _setting(
+        "Stripe width",
+        "The widest stripe to remove, in pixels. Raising it removes broader banding, and long features too.",
+        int, None, 1,
+    )  # fmt: skip
 
     def __post_init__(self) -> None:
         for name, spec in SPECS.items():

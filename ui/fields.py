@@ -18,7 +18,7 @@ from ..processing_provider.source import READING_SPECS
 
 ALL_SPECS: dict[str, Spec] = {**Denoise.specs, **{name: READING_SPECS[name] for name in ("band_axis", "edge_fill")}}
 ESTIMATED = tuple(field.name for field in fields(Choices) if field.name in ALL_SPECS)
-PER_LAYER = (*ESTIMATED, "band_axis", "edge_fill")
+PER_LAYER = (*ESTIMATED, "stripe_width", "band_axis", "edge_fill")
 
 
 class NumberField(QgsDoubleSpinBox):
