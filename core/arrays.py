@@ -11,7 +11,7 @@ from .cube import ArrayCube
 from .errors import InputError
 from .model.image.exponent import fit_exponents
 from .progress import Feedback, Progress
-from .results import Block, Choices, Part, StripeFamily
+from .results import UNJUDGED, Block, Choices, Part, StripeFamily, Verdict
 from .settings import Settings
 from .solvers import dispatch
 
@@ -26,6 +26,7 @@ class Restoration:
     residual: np.ndarray
     choices: Choices
     families: tuple[StripeFamily, ...] = ()  # of the stripes, the strongest first
+    verdict: Verdict = UNJUDGED
 
 
 class Exponents(NamedTuple):
@@ -43,7 +44,8 @@ def denoise(
     values are no data. The parts are float32, or float64 for a type that float32 cannot hold.
     `detectors` is rows x columns, and numbers each pixel's detector: 0 and no data are unknown, and a sign is ignored.
     """
-    source = _as_cube(cube)
+    source, settings = _as_cube(cube), settings or Settings()
+    settings.check_skipped(source.shape[0])
     lines = None if detectors is None else _as_cube(detectors)
     if lines is not None and lines.shape[1:] != source.shape[1:]:
         raise InputError(f"The detectors must have the cube's {source.shape[1:]} pixels, not {lines.shape[1:]}.")
@@ -54,11 +56,9 @@ def denoise(
         for part, values in block.parts.items():
             parts[part][:, block.rows, block.columns] = values
 
-    findings = dispatch.restore(
-        source, settings or Settings(), frozenset(Part), keep, Progress(feedback or Feedback()), lines
-    )
+    findings = dispatch.restore(source, settings, frozenset(Part), keep, Progress(feedback or Feedback()), lines)
     arrays = {part.value: np.moveaxis(values, 0, 2).reshape(np.shape(cube)) for part, values in parts.items()}
-    return Restoration(**arrays, choices=findings.choices, families=findings.families)
+    return Restoration(**arrays, choices=findings.choices, families=findings.families, verdict=findings.verdict)
 
 
 def estimate_p(cube: Any, feedback: Feedback | None = None) -> Exponents:

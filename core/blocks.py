@@ -40,6 +40,13 @@ def with_margin(window: Window, margin: int, rows: int, columns: int) -> tuple[W
     return (outer_rows, outer_columns), (inner_rows, inner_columns)
 
 
+def overlap(first: slice, second: slice) -> tuple[slice, slice]:
+    """What two spans share, counted from the start of each."""
+    start = max(first.start, second.start)
+    stop = max(min(first.stop, second.stop), start)
+    return slice(start - first.start, stop - first.start), slice(start - second.start, stop - second.start)
+
+
 def in_order(
     work: Callable[[_Item], _Result], items: Sequence[_Item], workers: int, progress: Progress
 ) -> Iterator[_Result]:

@@ -41,3 +41,22 @@ class ArrayCube:
         window = np.array(self.values[:, rows, columns], dtype=exact, order="C")
         window[np.isinf(window)] = np.nan
         return window
+
+
+@dataclass(frozen=True)
+class Skipping:
+    """Another cube, with more of its bands passing through."""
+
+    cube: Cube
+    skipped: frozenset[int]
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.cube.shape
+
+    @property
+    def bad_bands(self) -> frozenset[int]:
+        return self.cube.bad_bands | self.skipped
+
+    def read(self, rows: slice, columns: slice) -> np.ndarray:
+        return self.cube.read(rows, columns)

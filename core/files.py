@@ -54,6 +54,7 @@ def denoise_file(
     with _Run(read, settings, scratch_dir, feedback) as run:
         scene = run.open(source)
         settings.check_ranks(*scene.shape)
+        settings.check_skipped(scene.pixels.layout.shape[0])
         scenes = [scene, run.open_on_grid(detectors, "DETECTORS", scene)] if detectors else [scene]
         outputs = Outputs(scenes, rasters, report, run, keep_type=keep_type)
         (cube, *lines), progress = run.load(scenes, share=0.2)
@@ -67,7 +68,8 @@ def denoise_file(
 
         wanted = outputs.parts | ({Part.RESTORED, Part.STRIPES} if report else set())
         solved = 0.9 if report else 0.99
-        findings = restore(cube, settings, wanted, emit, progress.part(0, solved, "Restoring"), *lines)
+        restoring = progress.part(0, solved, "Restoring")
+        findings = restore(cube, settings, wanted, emit, restoring, *lines, first_band=scene.box[0].start + 1)
         if pictures is not None:
             progress.part(solved, 1, "Drawing the report").advance(0)
             outputs.write_report(restoration_page(scene.name, cube.band_labels, settings, findings, pictures))
@@ -79,6 +81,8 @@ def denoise_file(
             "detectors": bool(detectors),
             **run.record(scene),
             **chosen,
+            "verdict": findings.verdict.status,
+            "findings": findings.verdict.findings,
         }
         outputs.publish(progress.part(1, 1, "Saving"), record)
     return findings

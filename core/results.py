@@ -88,6 +88,20 @@ class StripeFamily:
 
 
 @dataclass(frozen=True)
+class Verdict:
+    """Whether to trust a result."""
+
+    status: str  # "ok" or "check"
+    findings: str  # a few plain sentences, with the cure for a "check"
+
+    def __str__(self) -> str:
+        return f"Verdict: {self.status}. {self.findings}"
+
+
+UNJUDGED = Verdict("check", "The result was not judged.")
+
+
+@dataclass(frozen=True)
 class Findings:
     """The choices, and the figures behind a report. Arrays have one value a band, 0 where it passed through."""
 
@@ -96,3 +110,4 @@ class Findings:
     stripe_strength: np.ndarray  # RMS, in the input's units
     convergence: tuple[float, ...]  # at each iteration, what `tolerance` is held against
     families: tuple[StripeFamily, ...] = ()  # the strongest first
+    verdict: Verdict = UNJUDGED  # a solver leaves it to its caller

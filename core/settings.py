@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 import numbers
 import os
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from enum import IntEnum
 from typing import Any
 
+from .band_ranges import parse_ranges, ranges_text
 from .errors import SettingError
 
 USUAL_LAMBDA1 = 0.002
@@ -24,7 +26,10 @@ class Method(IntEnum):
 
 @dataclass(frozen=True)
 class Spec:
-    """What a front end needs to offer one setting. A default of None means "chosen automatically"."""
+    """What a front end needs to offer one setting. A default of None means "chosen automatically".
+
+    The kind `str` is a list of bands.
+    """
 
     label: str
     help: str
@@ -39,7 +44,10 @@ class Spec:
         """`value` as this setting's type. Raises `SettingError` with the name and the allowed range."""
         if value is None and self.default is None:
             return None
-        if self.kind is bool:
+        if self.kind is str:
+            with suppress(ValueError):
+                return ranges_text(parse_ranges("" if value is None else str(value)))
+        elif self.kind is bool:
             if value in (True, False):
                 return bool(value)
         elif isinstance(value, numbers.Real) and math.isfinite(value):
@@ -51,6 +59,8 @@ class Spec:
     def _allowed(self) -> str:
         if self.kind is bool:
             return "true or false"
+        if self.kind is str:
+            return "band numbers from 1 up, and rising ranges of them, as in 1-7,58-76"
         noun = "a number" if self.kind is float else "a whole number"
         if self.high == math.inf:
             return f"{noun} of {self.low:g} or more"
@@ -151,6 +161,11 @@ class Settings:
         "The widest stripe to remove, in pixels. Raising it removes broader banding, and long features too.",
         int, None, 1,
     )  # fmt: skip
+    skip_bands: str = _setting(
+        "Skip bands",
+        "Bands that pass through unchanged, as in 1-7,58-76. The numbers are the input's, whatever the first band.",
+        str, "", advanced=False,
+    )  # fmt: skip
 
     def __post_init__(self) -> None:
         for name, spec in SPECS.items():
@@ -162,6 +177,12 @@ class Settings:
     def workers(self) -> int:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return self.threads or cores or 1
+
+    def check_skipped(self, bands: int) -> None:
+        """Refuses to skip a band that the input lacks. `bands` counts all of them, read or not."""
+        highest = max((last for _, last in parse_ranges(self.skip_bands)), default=0)
+        if highest > bands:
+            raise SettingError(f"SKIP_BANDS must be from 1 to {bands} for this scene, not {highest}.")
 
     def check_ranks(self, bands: int, rows: int, columns: int) -> None:
         """Refuses a rank that the scene is too small for."""

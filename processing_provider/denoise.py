@@ -6,23 +6,17 @@ from dataclasses import asdict, fields, replace
 from numbers import Integral
 from typing import Any
 
-from qgis.core import QgsProcessingContext, QgsProcessingOutputNumber
+from qgis.core import QgsProcessingContext, QgsProcessingOutputNumber, QgsProcessingOutputString
 
+from ..core.file_specs import KEEP_TYPE
 from ..core.results import Choices, Findings
-from ..core.settings import SPECS, Settings, Spec
+from ..core.settings import SPECS, Settings
 from .base import Algorithm, Job
 from .identity import tr
 from .layers import layer_to_load, raster_output
 from .parameters import Parameters, explained, report_parameter
 from .source import RasterParameter, locate
 from .styling import draw_diverging
-
-KEEP_TYPE = Spec(
-    "Keep the input's data type",
-    "Round and clip the restored raster to the input's data type, instead of writing Float32.",
-    bool,
-    False,
-)
 
 
 def detectors_help() -> str:
@@ -65,11 +59,13 @@ class Restoring(Algorithm):
         }
         for field in fields(Choices):
             self.addOutput(QgsProcessingOutputNumber(field.name.upper(), labels[field.name]))
+        self.addOutput(QgsProcessingOutputString("VERDICT", tr("Verdict (ok or check)")))
+        self.addOutput(QgsProcessingOutputString("FINDINGS", tr("Findings")))
 
     @staticmethod
     def choices(findings: Findings) -> Parameters:
-        """As Python's own numbers, since Qt cannot carry NumPy's."""
-        return {
+        """With the verdict. The numbers are Python's own, since Qt cannot carry NumPy's."""
+        return {"VERDICT": findings.verdict.status, "FINDINGS": findings.verdict.findings} | {
             name.upper(): int(value) if isinstance(value, Integral) else float(value)
             for name, value in asdict(findings.choices).items()
         }

@@ -14,6 +14,7 @@ from qgis.core import (
     QgsProcessingParameterEnum,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterNumber,
+    QgsProcessingParameterString,
 )
 
 from ..core.settings import Spec
@@ -46,6 +47,8 @@ def parameter_for(name: str, spec: Spec) -> Any:
     if spec.options:
         options = [tr(option) for option in spec.options]
         parameter = QgsProcessingParameterEnum(key, label, options, defaultValue=int(spec.default), optional=True)
+    elif spec.kind is str:
+        parameter = QgsProcessingParameterString(key, label, optional=True)
     elif spec.kind is bool:
         parameter = QgsProcessingParameterBoolean(key, label, spec.default, optional=True)
     else:
@@ -72,7 +75,7 @@ def read_values(
     for name, spec in specs.items():
         # Read as text, because Processing's own conversions turn an empty or misspelt value into a number.
         text = algorithm.parameterAsString(parameters, name.upper(), context).strip()
-        values[name] = spec.checked(name, _parsed(text) if text else spec.default)
+        values[name] = spec.checked(name, text if spec.kind is str else _parsed(text) if text else spec.default)
     return values
 
 

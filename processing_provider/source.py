@@ -24,30 +24,15 @@ from qgis.core import (
 )
 
 from ..core.errors import InputError, SettingError
+from ..core.file_specs import READING_SPECS
 from ..core.raster import ReadOptions
 from ..core.raster.read.locate import SEPARATOR, split_sources
 from ..core.raster.read.opening import describe_scene
 from ..core.raster.scene import Scene
-from ..core.settings import Spec
 from .identity import tr
 from .layer_nodata import layer_nodata
 from .parameters import Parameters, explained, parameter_for, read_values
 from .styling import Style
-
-READING_SPECS = {
-    "first_band": Spec("First band", "The first band to read, counted from 1.", int, None, 1),
-    "last_band": Spec("Last band", "The last band to read.", int, None, 1),
-    "band_axis": Spec(
-        "Band axis",
-        "Which axis of the stored array runs over the bands. EMIT files have it last, PRISMA files in the middle.",
-        int, 0, 0, 3, options=("Automatic", "First", "Last", "Middle"),
-    ),
-    "edge_fill": Spec(
-        "Undeclared fill at the edge",
-        "What to do with a value, such as 0 or -9999, that fills all bands at the scene's edge but is not no-data.",
-        int, 0, 0, 1, options=("Leave out", "Keep as data"),
-    ),
-}  # fmt: skip
 
 
 def file_filter() -> str:

@@ -14,9 +14,10 @@ BESIDE_THE_SOLVERS = (
 )
 FORBIDDEN = {
     "core": (*QT, "lrtdahl.ui", "lrtdahl.processing_provider", "lrtdahl.plugin"),
-    "core/solvers": BESIDE_THE_SOLVERS,
-    "core/solvers/published": ("lrtdahl.core.solvers.subspace",),
-    "core/solvers/subspace": ("lrtdahl.core.solvers.published",),
+    "core/solvers": BESIDE_THE_SOLVERS[:-1],  # dispatch has the result judged
+    "core/solvers/published": (*BESIDE_THE_SOLVERS, "lrtdahl.core.solvers.subspace"),
+    "core/solvers/subspace": (*BESIDE_THE_SOLVERS, "lrtdahl.core.solvers.published"),
+    "core/evaluation": ("osgeo", "lrtdahl.core.solvers", "lrtdahl.core.raster"),
     "core/model": (*BESIDE_THE_SOLVERS, "lrtdahl.core.solvers"),
     "core/numerics": (
         *BESIDE_THE_SOLVERS,

@@ -7,7 +7,7 @@ from html import escape
 from typing import Any
 
 from qgis.gui import QgsDoubleSpinBox
-from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QSizePolicy
+from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QLineEdit, QSizePolicy
 
 from ..core.results import Choices
 from ..core.settings import Spec
@@ -85,8 +85,20 @@ class SwitchField(QCheckBox):
         self.setChecked(value)
 
 
+class BandsField(QLineEdit):
+    def __init__(self, spec: Spec) -> None:
+        super().__init__()
+        self.changed = self.editingFinished
+
+    def get(self) -> str:
+        return str(self.text())
+
+    def put(self, value: str) -> None:
+        self.setText(value)
+
+
 def field_for(name: str, spec: Spec) -> Any:
-    kind = ChoiceField if spec.options else SwitchField if spec.kind is bool else NumberField
+    kind = ChoiceField if spec.options else {bool: SwitchField, str: BandsField}.get(spec.kind, NumberField)
     field = kind(spec)
     field.put(spec.default)
     field.setObjectName(name)

@@ -143,6 +143,8 @@ def _setting_rows(settings: Settings, findings: Findings) -> Iterator[tuple[str,
         value, chosen = getattr(settings, name), getattr(findings.choices, name, None)
         if value is None:
             text = "automatic" if chosen is None else f"{_number(chosen)} (automatic)"
+        elif spec.kind is str:
+            text = value or "none"
         elif spec.options:
             text = spec.options[value]
         else:

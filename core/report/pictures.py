@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..blocks import overlap
 from ..cube import Cube
 from ..results import Block, Part
 
@@ -64,8 +65,8 @@ class _Window:
 
     def fill(self, block: Block) -> None:
         (own_rows, rows), (own_columns, columns) = (
-            _overlap(self.rows, block.rows),
-            _overlap(self.columns, block.columns),
+            overlap(self.rows, block.rows),
+            overlap(self.columns, block.columns),
         )
         restored = block.parts[Part.RESTORED][:, rows, columns]
         self.restored[:, own_rows, own_columns] = restored
@@ -76,10 +77,3 @@ class _Window:
 def _centred(span: slice, side: int) -> slice:
     start = span.start + max(span.stop - span.start - side, 0) // 2
     return slice(start, min(start + side, span.stop))
-
-
-def _overlap(first: slice, second: slice) -> tuple[slice, slice]:
-    """What two spans share, counted from the start of each."""
-    start = max(first.start, second.start)
-    stop = max(min(first.stop, second.stop), start)
-    return slice(start - first.start, stop - first.start), slice(start - second.start, stop - second.start)

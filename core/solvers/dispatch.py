@@ -1,17 +1,20 @@
-"""The one door to both solvers: checks the scene, picks the solver and logs what it chose."""
+"""The one door to both solvers: checks the scene, picks the solver, logs what it chose and judges the result."""
 
 from __future__ import annotations
 
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib import import_module
 from types import ModuleType
 
-from ..cube import Cube
+from ..band_ranges import band_indices
+from ..cube import Cube, Skipping
 from ..errors import InputError, SettingError
+from ..evaluation.excerpts import Excerpts
+from ..evaluation.verdict import judge
 from ..numerics import blas
 from ..progress import Progress
-from ..results import Choices, Emit, Findings, Part
+from ..results import Block, Choices, Emit, Findings, Part
 from ..settings import Method, Settings
 
 _BLAS_CURES = {
@@ -28,27 +31,52 @@ def restore(
     emit: Emit,
     progress: Progress,
     detectors: Cube | None = None,
+    *,
+    first_band: int = 1,
 ) -> Findings:
     """Hands the wanted parts to `emit` on this thread, in blocks that cover the scene once, row by row.
 
-    The first band of `detectors` numbers each pixel's detector.
+    The first band of `detectors` numbers each pixel's detector. `first_band` is the number that the cube's first band
+    has in the input, by which bands are skipped and named.
     """
     given = _given_lines(detectors, settings)
-    findings: Findings = _solver(cube, settings, progress).restore(cube, settings, wanted, emit, progress, *given)
+    cube = skipping(cube, settings, first_band)
+    solver = _solver(cube, settings, progress)
+    excerpts = Excerpts(cube, progress)
+
+    def keep(block: Block) -> None:
+        excerpts.add(block)
+        emit(replace(block, parts={part: block.parts[part] for part in wanted}))
+
+    # The stripes alone are much quicker to get, and are then judged alone.
+    needed = wanted if wanted == {Part.STRIPES} else wanted | {Part.RESTORED}
+    findings: Findings = solver.restore(cube, settings, needed, keep, progress, *given)
     for name, value in asdict(findings.choices).items():
         progress.info(f"{name.upper()} = {value:g}")
     for family in findings.families:
         progress.info(f"Stripes were removed along {family}.")
     if given and all(family.shape != "given" for family in findings.families):
         progress.warning("No stripes were found along the lines of DETECTORS: check that its first band numbers them.")
-    return findings
+    verdict = judge(excerpts, findings)
+    (progress.info if verdict.status == "ok" else progress.warning)(str(verdict))
+    return replace(findings, verdict=verdict)
 
 
-def choose(cube: Cube, settings: Settings, progress: Progress, detectors: Cube | None = None) -> Choices:
+def choose(
+    cube: Cube, settings: Settings, progress: Progress, detectors: Cube | None = None, *, first_band: int = 1
+) -> Choices:
     """The values that `restore` would use, without restoring."""
     given = _given_lines(detectors, settings)
+    cube = skipping(cube, settings, first_band)
     choices: Choices = _solver(cube, settings, progress).choose(cube, settings, progress, *given)
     return choices
+
+
+def skipping(cube: Cube, settings: Settings, first_band: int) -> Cube:
+    skipped = band_indices(settings.skip_bands, cube.shape[0], first_band)
+    if len(skipped) == cube.shape[0] > 0:
+        raise SettingError("SKIP_BANDS names every band that is read, so there is nothing to restore.")
+    return Skipping(cube, skipped) if skipped else cube
 
 
 def _given_lines(detectors: Cube | None, settings: Settings) -> tuple[Cube, ...]:

@@ -26,5 +26,6 @@ def test_the_array_functions_arguments_and_results():
         "residual",
         "choices",
         "families",
+        "verdict",
     ]
     assert core.estimate_p(cube)._fields == ("p_height", "p_width", "p_spectral")

@@ -42,7 +42,7 @@ def test_denoise_returns_and_logs_its_choices_and_names_its_stages(process, scen
     assert results["P_WIDTH"] == 0.55
     assert results["STRIPES_FOUND"] == 1
     assert results["STRIPE_DIRECTION"] == pytest.approx(0, abs=1)
-    assert {type(value) for name, value in results.items() if name != "OUTPUT"} == {int, float}
+    assert {type(value) for name, value in results.items() if name != "OUTPUT"} == {int, float, str}
     assert f"RANK_SPECTRAL = {results['RANK_SPECTRAL']}" in listener.lines
     assert len(set(listener.stages)) > 2
     assert listener.percents == sorted(listener.percents)
@@ -56,6 +56,7 @@ def test_every_setting_reaches_the_core(process, scene):
         "p_width": 0.6, "p_spectral": 0.7, "weight_height": 0.8, "weight_width": 0.9, "weight_spectral": 0.0,
         "stripe_direction": 0.0, "remove_stripes": True, "remove_sparse": False, "destripe_only": True,
         "fill_gaps": True, "tolerance": 1e-05, "max_iterations": 3, "memory_mb": 300, "threads": 1,
+        "stripe_width": 9, "skip_bands": 2,
     }  # fmt: skip
     assert given.keys() == SPECS.keys()
     parameters = {name.upper(): value for name, value in given.items()}
@@ -157,6 +158,6 @@ def test_a_bad_value_gets_one_sentence(process, scene, given, sentence):
 def test_a_fault_in_the_code_gets_one_sentence_too(process, scene, monkeypatch):
     from lrtdahl.core import files
 
-    monkeypatch.setattr(files, "restore", lambda *arguments: 1 / 0)
+    monkeypatch.setattr(files, "restore", lambda *arguments, **__: 1 / 0)
     with pytest.raises(QgsProcessingException, match=r"^LRTDAHL stopped on an unexpected error.*ZeroDivisionError"):
         process("denoise", INPUT=scene.path, OUTPUT="TEMPORARY_OUTPUT")

@@ -25,4 +25,5 @@ def provenance(content: str, values: Mapping[str, Any]) -> dict[str, str]:
 def _text(value: Any) -> str:
     if value is None:
         return "auto"
-    return str(int(value) if isinstance(value, int) else value)
+    # Readers of ENVI headers disagree on an empty value, and on any character outside ASCII.
+    return str(int(value) if isinstance(value, int) else value).replace("°", " degrees") or "none"
