@@ -212,12 +212,12 @@ def held_solver(monkeypatch):
     hold = SimpleNamespace(reached=threading.Event(), release=threading.Event())
     restore = dispatch.restore
 
-    def held(cube, settings, wanted, emit, progress, *detectors):
+    def held(cube, settings, wanted, emit, progress, *detectors, **more):
         progress.part(0.1, 1, "Holding").advance(0)
         hold.reached.set()
         while not hold.release.wait(0.005):
             progress.check()
-        return restore(cube, settings, wanted, emit, progress, *detectors)
+        return restore(cube, settings, wanted, emit, progress, *detectors, **more)
 
     monkeypatch.setattr("lrtdahl.core.files.restore", held)
     monkeypatch.setattr(dispatch, "restore", held)

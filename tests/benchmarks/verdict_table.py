@@ -42,7 +42,9 @@ def stripes_left(product, clean, seed, truth, spoilt, restored):
     """The share of the stripes that is in the result, or 0 where they were under half the noise to begin with."""
     unstriped = replace(product, offsets=0, gain=0, banding=0).of(clean, seed)[1]
     span = np.nanmax(truth, (0, 1)) - np.nanmin(truth, (0, 1))
-    stripes, noise, error = ((one - other) / span for one, other in ((spoilt, unstriped), (unstriped, truth), (restored, truth)))
+    stripes, noise, error = (
+        (one - other) / span for one, other in ((spoilt, unstriped), (unstriped, truth), (restored, truth))
+    )
     energy = np.nansum(stripes**2)
     return float(np.nansum(error * stripes) / energy) if energy > np.nansum(noise**2) / 4 else 0.0
 
