@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from installed_plugin import InstalledPlugin, package
+from qgis_desktop import Desktop
 
 
 @pytest.fixture(scope="session")
@@ -140,45 +141,6 @@ def process(provider, project):
     return run
 
 
-class Desktop:
-    """As much of QGIS's window as the plugin asks for, made of QGIS's own widgets."""
-
-    def __init__(self):
-        from qgis.gui import QgsMapCanvas, QgsMessageBar
-        from qgis.PyQt.QtWidgets import QMainWindow
-
-        self.window = QMainWindow()
-        self.canvas, self.bar = QgsMapCanvas(self.window), QgsMessageBar(self.window)
-        self.window.setCentralWidget(self.canvas)
-        self.menu, self.toolbar = self.window.menuBar().addMenu("Raster"), self.window.addToolBar("Plugins")
-        self.active = None
-        self.mainWindow = lambda: self.window
-        self.mapCanvas = lambda: self.canvas
-        self.messageBar = lambda: self.bar
-        self.activeLayer = lambda: self.active
-        self.addPluginToRasterMenu = lambda _, action: self.menu.addAction(action)
-        self.removePluginRasterMenu = lambda _, action: self.menu.removeAction(action)
-        self.addToolBarIcon, self.removeToolBarIcon = self.toolbar.addAction, self.toolbar.removeAction
-
-    def start_plugin(self):
-        from lrtdahl import classFactory
-
-        self.plugin = classFactory(self)
-        self.plugin.initGui()
-
-    def open_dialog(self):
-        from qgis.PyQt.QtWidgets import QDialog
-
-        self.menu.actions()[0].trigger()
-        return self.window.findChild(QDialog, "lrtdahlDialog")
-
-    def stop_plugin(self):
-        from qgis.PyQt.QtCore import QCoreApplication, QEvent
-
-        self.plugin.unload()
-        QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
-
-
 @pytest.fixture
 def desktop(qapp, project, qtbot):
     from qgis.core import QgsSettings
@@ -196,6 +158,15 @@ def dialog(desktop, project, scene):
     """The dialog, opened from the menu on `scene`."""
     desktop.active = scene.add_to(project)
     return desktop.open_dialog()
+
+
+@pytest.fixture
+def canvas(desktop, qtbot):
+    """The map, on the screen."""
+    desktop.window.resize(900, 600)
+    desktop.window.show()
+    qtbot.waitExposed(desktop.window)
+    return desktop.canvas
 
 
 @pytest.fixture

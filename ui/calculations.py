@@ -1,65 +1,52 @@
-"""What the dialog works out without writing a file. Both run off the main thread."""
+"""What the dialog works out from the input beside a run or a preview. All of it runs off the main thread."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from qgis.core import QgsProcessingUtils
 
-from ..core.cube import ArrayCube
+from ..core.blocks import fitting_windows
 from ..core.progress import Progress
 from ..core.raster import RasterCube, open_raster
 from ..core.raster.read.reader import load
 from ..core.raster.read.same_grid import open_on_grid
-from ..core.results import Block, Choices, Findings, Part
+from ..core.raster.write.outputs import Outputs
+from ..core.results import Block, Choices, Part
 from ..core.settings import Settings
 from ..processing_provider.source import Source
 from .fields import ESTIMATED
-
-
-@dataclass(frozen=True)
-class Preview:
-    """A window as bands x rows x columns, in stored units."""
-
-    before: np.ndarray
-    after: np.ndarray
-    findings: Findings
-    corner: tuple[int, int, int]  # the band, row and column in the file at which it starts, from 0
-    wavelengths: tuple[float, ...] | None
-    wavelength_units: str
 
 
 def estimate(source: Source, detectors: str, settings: Settings, progress: Progress) -> Choices:
     from ..core.solvers.dispatch import choose
 
     automatic: dict[str, Any] = dict.fromkeys(ESTIMATED)
-    with _opened(source, settings, progress.part(0, 0.2)) as cube, _lines(detectors, cube, settings, progress) as lines:
-        return choose(cube, replace(settings, **automatic), progress.part(0.2, 1), lines)
+    reading = progress.part(0, 0.2)
+    with opened(source, settings, reading) as cube, detector_lines(detectors, cube, settings, progress) as lines:
+        first = cube.scene.box[0].start + 1
+        return choose(cube, replace(settings, **automatic), progress.part(0.2, 1), lines, first_band=first)
 
 
-def preview(source: Source, detectors: str, settings: Settings, progress: Progress) -> Preview:
-    from ..core.solvers.dispatch import restore
-
-    with _opened(source, settings, progress.part(0, 0.1)) as cube, _lines(detectors, cube, settings, progress) as lines:
-        before = cube.read(slice(None), slice(None))
-        numbers = lines and ArrayCube(lines.read(slice(None), slice(None)))
-    after = np.empty_like(before)
-
-    def keep(block: Block) -> None:
-        after[:, block.rows, block.columns] = block.parts[Part.RESTORED]
-
-    window = ArrayCube(before, cube.bad_bands)
-    findings = restore(window, settings, frozenset({Part.RESTORED}), keep, progress.part(0.1, 1), numbers)
-    band, row, column = (span.start for span in cube.scene.box)
-    return Preview(before, after, findings, (band, row, column), cube.wavelengths, cube.wavelength_units)
+def copy_as_read(source: Source, settings: Settings, path: str, progress: Progress) -> str:
+    """Writes the input as a run reads it, on the grid of that run's result, for QGIS to draw."""
+    with ExitStack() as stack:
+        cube = stack.enter_context(opened(source, settings, progress.part(0, 0.4, "Reading")))
+        outputs = Outputs([cube.scene], {Part.RESTORED: path}, None, stack)
+        outputs.start(cube, QgsProcessingUtils.tempFolder(), progress.part(0.4, 0.4))
+        windows = fitting_windows(cube.shape, settings.memory_mb, copies=4)
+        for index, window in enumerate(windows):
+            progress.part(0.4, 1, "Writing").advance(index / len(windows))
+            outputs.write(Block(*window, {Part.RESTORED: cube.read(*window)}))
+        outputs.publish(progress.part(1, 1, "Saving"), image="input")
+    return path
 
 
 @contextmanager
-def _lines(path: str, cube: RasterCube, settings: Settings, progress: Progress) -> Iterator[RasterCube | None]:
+def detector_lines(path: str, cube: RasterCube, settings: Settings, progress: Progress) -> Iterator[RasterCube | None]:
     """The part of the detector map that lies under `cube`."""
     with ExitStack() as stack:
         if not path:
@@ -70,7 +57,7 @@ def _lines(path: str, cube: RasterCube, settings: Settings, progress: Progress) 
         yield load(scene, options, stack, settings.memory_mb / cube.shape[0], 1, folder, progress.silent())
 
 
-def _opened(source: Source, settings: Settings, progress: Progress) -> Any:
+def opened(source: Source, settings: Settings, progress: Progress) -> Any:
     return open_raster(
         source.path,
         source.options,

@@ -1,4 +1,4 @@
-"""Raster > LRTDAHL > Denoise and destripe. It ties the form and the preview to the tasks behind them."""
+"""Raster > LRTDAHL > Denoise and destripe. It ties the form and the preview to the work behind them."""
 
 from __future__ import annotations
 
@@ -8,167 +8,142 @@ from typing import Any
 
 from qgis.core import Qgis, QgsRasterLayer
 from qgis.gui import QgsGui
-from qgis.PyQt.QtCore import QTimer, QUrl
+from qgis.PyQt.QtCore import Qt, QUrl
 from qgis.PyQt.QtGui import QDesktopServices, QIcon
-from qgis.PyQt.QtWidgets import QApplication, QDialog, QHBoxLayout, QPushButton, QVBoxLayout
+from qgis.PyQt.QtWidgets import QApplication, QDialog, QGridLayout, QPushButton, QVBoxLayout
 
 from ..core.errors import LrtdahlError
 from ..core.results import Choices
 from ..processing_provider.identity import ICON, tr
 from . import calculations
 from .background import Calculation
+from .compare.comparison import Comparison, Restored
 from .footer import Footer
 from .form import Form
 from .help import show_help
 from .history import shell_command
+from .messages import with_labels
 from .notices import Notices
 from .preview_panel import PreviewPanel
+from .previews import Previews
 from .run import Outcome, Run
+from .verdict_box import VerdictBox, headline
 
 _LEVEL = Qgis.MessageLevel
-_PAUSE_MS = 350  # between the last change and the preview that follows it
 
 
 class DenoiseDialog(QDialog):
     def __init__(self, iface: Any) -> None:
-        super().__init__(iface.mainWindow())
+        # Window managers do not maximise a window of the dialog type.
+        super().__init__(iface.mainWindow(), Qt.WindowType.Window)
         self._iface = iface
         self.setObjectName("lrtdahlDialog")
         self.setWindowTitle(tr("LRTDAHL: Denoise and destripe"))
         self.setWindowIcon(QIcon(ICON))
-        self.running, self.estimating, self.previewing = Run(self), Calculation(self), Calculation(self)
         self.notices = Notices(iface.messageBar())
         self.form = Form(iface.mapCanvas())
         self.preview = PreviewPanel(iface.mapCanvas())
-        self.footer = Footer(self.running, self.estimating, self.previewing)
-        self._following = False  # whether the preview is redone after each change
-        self._pause = QTimer(self)
-        self._pause.setSingleShot(True)
-        self._pause.setInterval(_PAUSE_MS)
+        self.verdict = VerdictBox()
+        self.running, self.estimating = Run(self), Calculation(self)
+        self.previewing = Previews(self, self.form, self.preview, self.verdict)
+        self.comparison = Comparison(self, iface.mainWindow(), iface.mapCanvas())
+        self.footer = Footer(self.running, self.comparison, self.estimating, self.previewing)
+        self._started: Any = None  # makes the `Restored` of the run under way from its layer
+        self._changed_since_run = False
 
-        middle = QHBoxLayout()
-        middle.addWidget(self.form)
-        middle.addWidget(self.preview, 1)
-        layout = QVBoxLayout(self)
-        layout.addWidget(self.notices)
-        layout.addLayout(middle, 1)
-        layout.addWidget(self.footer)
+        left = QVBoxLayout()
+        left.addWidget(self.form, 1)
+        left.addWidget(self.form.settings.summary)
+        self.form.settings.summary.setFixedWidth(self.form.width())
+        grid = QGridLayout(self)
+        grid.addWidget(self.notices, 0, 0, 1, 2)
+        grid.addLayout(left, 1, 0, 2, 1)
+        grid.addWidget(self.preview, 1, 1)
+        grid.addWidget(self.verdict, 2, 1)
+        grid.addWidget(self.footer, 3, 0, 1, 2)
+        grid.setRowStretch(1, 1)
+        grid.setColumnStretch(1, 1)
         # Enter ends the typing of a number. It must not also press a button.
         for button in self.findChildren(QPushButton):
             button.setAutoDefault(False)
-        self.resize(1120, 640)
+        self.resize(1180, 660)
         QgsGui.enableAutoGeometryRestore(self)
         self.form.input.layers.setFocus()
         self._connect()
         self._on_part()
 
     def present(self) -> None:
-        """Opens on the active layer, unless that would change the layer under an open dialog or a run."""
-        self.preview.picker.pick.setChecked(False)
+        """Opens on the active layer, unless that would change the layer under an open dialog, a run or a comparison."""
         layer = self._iface.activeLayer()
-        if isinstance(layer, QgsRasterLayer) and not self.isVisible() and not self.running.busy:
+        in_use = self.isVisible() or self.running.busy or self.preview.picker.pick.isChecked() or self.comparison.panel
+        if isinstance(layer, QgsRasterLayer) and not in_use:
             self.form.input.layers.setLayer(layer)
-        self.show()
-        self.raise_()
-        self.activateWindow()
+        self.preview.picker.pick.setChecked(False)
+        self._come_forward()
 
     def shut_down(self) -> None:
         self.done(0)
-        for background in (self.running, self.estimating, self.previewing):
+        backgrounds = (self.running, self.comparison, self.estimating, self.previewing)
+        for background in backgrounds:
             background.abandon()
-        for background in (self.running, self.estimating, self.previewing):
+        for background in backgrounds:
             background.shut_down()
         self.preview.picker.shut_down()
+        self.notices.withdraw()
         self.deleteLater()
 
     def done(self, result: int) -> None:
         """Closing leaves a run to finish in the background."""
-        self._stop_previews()
+        self.previewing.stop()
         self.estimating.abandon()
         self.preview.picker.leave_map()
         self.form.remember()
         super().done(result)
 
     def _connect(self) -> None:
-        self.form.layer_changed.connect(self._on_layer)
         self.form.part_changed.connect(self._on_part)
-        self.form.settings_changed.connect(self._follow)
+        self.form.settings_changed.connect(self._on_change)
         self.form.settings.estimate.clicked.connect(self._estimate)
         self.form.input.extent.toggleDialogVisibility.connect(self.setVisible)
-        self.preview.button.clicked.connect(self._preview)
-        self.preview.picker.changed.connect(self._follow)
         self.preview.picker.pick.toggled.connect(self._on_picking)
-        self.preview.picker.picked.connect(self._preview)
-        self._pause.timeout.connect(self._preview)
         self.footer.run.clicked.connect(lambda: self._run())
         self.footer.cancel.clicked.connect(self._cancel)
+        self.footer.compare.clicked.connect(self.comparison.open)
         self.footer.copy.clicked.connect(self._copy_command)
         self.footer.buttons.rejected.connect(self.reject)
         self.footer.buttons.helpRequested.connect(lambda: show_help(self))
         self.running.succeeded.connect(self._on_restored)
-        self.running.failed.connect(self.notices.error)
         self.running.cancelled.connect(lambda: self.notices.say(tr("Cancelled. No file was written or changed.")))
         self.estimating.succeeded.connect(self._on_estimated)
-        self.estimating.failed.connect(self.notices.error)
-        self.previewing.succeeded.connect(self.preview.show_preview)
-        self.previewing.failed.connect(self._on_preview_failed)
+        self.comparison.possible.connect(self.footer.compare.setEnabled)
+        self.comparison.opened.connect(self.reject)
+        self.comparison.opened.connect(self.notices.withdraw)
+        self.comparison.back.connect(self._come_forward)
+        for background in (self.running, self.estimating, self.comparison):
+            background.failed.connect(self.notices.error)
 
-    def _on_layer(self) -> None:
-        self._stop_previews()
-        self.preview.clear()
-        self.preview.picker.set_scene(None, None)
-        self.preview.picker.leave_map()
+    def _come_forward(self) -> None:
+        self.setWindowState(self.windowState() & ~Qt.WindowState.WindowMinimized)
+        self.show()
+        self.raise_()
+        self.activateWindow()
 
     def _on_part(self) -> None:
-        usable = self.form.scene is not None
         self.estimating.abandon()
-        for widget in (self.form.settings.estimate, self.preview.button, self.preview.picker):
-            widget.setEnabled(usable)
-        self.preview.picker.set_scene(self.form.input.layer(), self.form.scene)
-        if not usable:
-            self._stop_previews()
-        if not usable or self.preview.shown is None:
-            self.preview.clear(self.form.problem)
-        self._follow()
+        self.form.settings.estimate.setEnabled(self.form.scene is not None)
+        self._on_change()
 
-    def _follow(self) -> None:
-        if self._following:
-            self._pause.start()
-        elif self.preview.shown is not None:
-            self.preview.status.setText(tr("The settings have changed since this preview. Press Preview to update it."))
-
-    def _stop_previews(self) -> None:
-        if self._pause.isActive() or self.previewing.busy:
-            self._following = False
-            self._follow()
-        self._following = False
-        self._pause.stop()
-        self.previewing.abandon()
+    def _on_change(self) -> None:
+        self._changed_since_run = True
 
     def _on_picking(self, picking: bool) -> None:
         """On a small screen the dialog covers the map, so it steps aside."""
-        self.setVisible(not picking)
         if picking:
-            self.notices.say(tr("Click the map where the preview should be."))
-
-    def _preview(self) -> None:
-        self._pause.stop()
-        self._following = True
-        try:
-            source = self.form.source().reading(window=self.preview.picker.pixels())
-            settings = self.form.solver_settings(source.describe().shape)
-        except LrtdahlError as error:
-            self._on_preview_failed(str(error))
-            return
-        self.preview.picker.show_outline(True)
-        self.preview.status.setText(tr("Working on the preview…"))
-        self.previewing.start(
-            tr("Preview"), partial(calculations.preview, source, self.form.input.detectors(), settings)
-        )
-
-    def _on_preview_failed(self, reason: str) -> None:
-        self.previewing.abandon()
-        self.preview.clear(tr("No preview of this window. {0}").format(reason))
+            self.hide()
+            self.notices.prompt(tr("Click the map where the preview should be, or press Esc."))
+        else:
+            self.notices.end_prompt()
+            self._come_forward()
 
     def _estimate(self) -> None:
         try:
@@ -192,7 +167,7 @@ class DenoiseDialog(QDialog):
         if self.running.busy:
             return
         try:
-            parameters = self.form.parameters()
+            parameters, layer = self.form.parameters(), self.form.input.layer()
             existing = self.form.output.existing_files()
             if existing and existing != replacing:
                 text = tr("Nothing was run, as this would replace {0}.").format(
@@ -200,26 +175,41 @@ class DenoiseDialog(QDialog):
                 )
                 self.notices.say(text, _LEVEL.Warning, (tr("Replace and run"), lambda: self._run(existing)))
                 return
-            self.running.start(parameters, self.form.input.layer())
+            source, settings = self.form.source(), self.form.solver_settings()
+            self._started = partial(Restored, source, source.describe(), settings, layer.id() if layer else "")
+            self.running.start(parameters, layer)
         except LrtdahlError as error:
             self.notices.error(str(error))
             return
-        self._stop_previews()
+        self._changed_since_run = False
+        self.comparison.close()
+        self.previewing.stop()
         self.form.remember()
 
     def _on_restored(self, outcome: Outcome) -> None:
-        report = outcome.results.get("REPORT")
-        opener = (tr("Open report"), lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(report))) if report else None
-        warnings = self.running.messages.warnings
-        sentences = [tr("Added {0}.").format(", ".join(layer.name() for layer in outcome.layers))]
-        if not outcome.results["STRIPES_FOUND"]:
-            sentences.append(tr("No stripes were removed."))
-        self.notices.say(" ".join(sentences + warnings), _LEVEL.Warning if warnings else _LEVEL.Success, opener)
+        status, findings = outcome.results["VERDICT"], outcome.results["FINDINGS"]
+        warnings = [with_labels(text) for text in self.running.messages.warnings_beside(findings)]
+        level = _LEVEL.Warning if warnings or status == "check" else _LEVEL.Success
+        names = [layer.name() for layer in outcome.layers]
+        added = tr("Added {0}.").format(", ".join(names))
+        actions = []
+        if outcome.layers:
+            self.comparison.offer(self._started(outcome.layers[0].id(), self.preview.band_in_file(), status, findings))
+            actions.append((tr("Compare on map"), self.comparison.open))
+        if report := outcome.results.get("REPORT"):
+            actions.append((tr("Open report"), partial(QDesktopServices.openUrl, QUrl.fromLocalFile(report))))
+        self.verdict.show_verdict(names[0] if names else tr("Run"), status, findings)
+        if self._changed_since_run:
+            self.verdict.outdate()
+        self.notices.announce(" ".join([added, headline(status), with_labels(findings), *warnings]), level, *actions)
+        if self.isVisible():
+            doubt = [headline(status)] if status == "check" else []
+            self.notices.say(" ".join([added, *doubt, *warnings]), level, *actions[1:])
 
     def _cancel(self) -> None:
-        self._stop_previews()
-        self.estimating.cancel()
-        self.running.cancel()
+        self.previewing.stop()
+        for background in (self.estimating, self.comparison, self.running):
+            background.cancel()
 
     def _copy_command(self) -> None:
         try:

@@ -1,4 +1,4 @@
-"""A widget for each kind of setting, made from its specification. All have `get`, `put` and `changed`."""
+"""A widget for each kind of setting, made from its specification. All have `get`, `put`, `worded` and `changed`."""
 
 from __future__ import annotations
 
@@ -6,19 +6,26 @@ from dataclasses import fields
 from html import escape
 from typing import Any
 
-from qgis.gui import QgsDoubleSpinBox
-from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QLineEdit, QSizePolicy
+from qgis.gui import QgsDoubleSpinBox, QgsFilterLineEdit
+from qgis.PyQt.QtCore import pyqtSignal
+from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QSizePolicy
 
+from ..core.file_specs import READING_SPECS
 from ..core.results import Choices
 from ..core.settings import Spec
 from ..processing_provider.denoise import Denoise
 from ..processing_provider.identity import tr
 from ..processing_provider.parameters import decimals, highest
-from ..processing_provider.source import READING_SPECS
 
 ALL_SPECS: dict[str, Spec] = {**Denoise.specs, **{name: READING_SPECS[name] for name in ("band_axis", "edge_fill")}}
 ESTIMATED = tuple(field.name for field in fields(Choices) if field.name in ALL_SPECS)
-PER_LAYER = (*ESTIMATED, "stripe_width", "band_axis", "edge_fill")
+PER_LAYER = (
+    *ESTIMATED,
+    "stripe_width",
+    "skip_bands",
+    "band_axis",
+    "edge_fill",
+)
 
 
 class NumberField(QgsDoubleSpinBox):
@@ -49,6 +56,9 @@ class NumberField(QgsDoubleSpinBox):
     def put(self, value: Any) -> None:
         self.setValue(self.minimum() if value is None else value)
 
+    def worded(self) -> str:
+        return str(self.text())
+
     def stepBy(self, steps: int) -> None:
         if self.get() is None and steps > 0:
             self.put(max(self._spec.low, 0))
@@ -72,6 +82,9 @@ class ChoiceField(QComboBox):
     def put(self, value: int) -> None:
         self.setCurrentIndex(int(value))
 
+    def worded(self) -> str:
+        return str(self.currentText())
+
 
 class SwitchField(QCheckBox):
     def __init__(self, spec: Spec) -> None:
@@ -84,22 +97,41 @@ class SwitchField(QCheckBox):
     def put(self, value: bool) -> None:
         self.setChecked(value)
 
+    def worded(self) -> str:
+        return tr("on") if self.isChecked() else tr("off")
 
-class BandsField(QLineEdit):
+
+class BandsField(QgsFilterLineEdit):
+    """A list of bands as text. It counts as changed when the typing ends, since half a list is no list."""
+
+    changed = pyqtSignal()
+
     def __init__(self, spec: Spec) -> None:
         super().__init__()
-        self.changed = self.editingFinished
+        self._announced = spec.default
+        self.setPlaceholderText(tr("None, or such as 1-7,58-76"))
+        self.editingFinished.connect(self._announce)
+        self.cleared.connect(self._announce)
 
     def get(self) -> str:
-        return str(self.text())
+        return str(self.text().strip())
 
     def put(self, value: str) -> None:
         self.setText(value)
+        self._announce()
+
+    def worded(self) -> str:
+        return str(self.text())
+
+    def _announce(self) -> None:
+        if self.get() != self._announced:
+            self._announced = self.get()
+            self.changed.emit()
 
 
 def field_for(name: str, spec: Spec) -> Any:
     kind = ChoiceField if spec.options else {bool: SwitchField, str: BandsField}.get(spec.kind, NumberField)
-    field = kind(spec)
+    field: Any = kind(spec)
     field.put(spec.default)
     field.setObjectName(name)
     field.setAccessibleName(tr(spec.label))

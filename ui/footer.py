@@ -6,6 +6,7 @@ from qgis.PyQt.QtWidgets import QDialogButtonBox, QHBoxLayout, QProgressBar, QPu
 
 from ..processing_provider.identity import tr
 from .background import Background
+from .labels import set_bold
 
 
 class Footer(QWidget):
@@ -17,13 +18,15 @@ class Footer(QWidget):
         self.cancel = QPushButton(tr("Cancel"))
         self.copy = QPushButton(tr("Copy as command"))
         self.copy.setToolTip(tr("Copy the qgis_process command that does the same as Run"))
+        self.compare = QPushButton(tr("Compare on map"))
+        self.compare.setToolTip(tr("After a run: swipe or flicker between its input and its result"))
+        self.compare.setEnabled(False)
         standard = QDialogButtonBox.StandardButton
         self.buttons = QDialogButtonBox(standard.Help | standard.Close)
-        self.buttons.addButton(self.copy, QDialogButtonBox.ButtonRole.ActionRole)
+        for button in (self.copy, self.compare):
+            self.buttons.addButton(button, QDialogButtonBox.ButtonRole.ActionRole)
         self.run = self.buttons.addButton(tr("Run"), QDialogButtonBox.ButtonRole.ApplyRole)
-        bold = self.run.font()
-        bold.setBold(True)
-        self.run.setFont(bold)
+        set_bold(self.run, True)
 
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.gui import QgsMapCanvas, QgsScrollArea
-from qgis.PyQt.QtCore import Qt, pyqtSignal
-from qgis.PyQt.QtWidgets import QFrame, QVBoxLayout, QWidget
+from qgis.PyQt.QtCore import QEvent, QObject, Qt, pyqtSignal
+from qgis.PyQt.QtWidgets import QAbstractSpinBox, QComboBox, QFrame, QVBoxLayout, QWidget
 
 from ..core.errors import LrtdahlError
 from ..core.raster.scene import Scene
@@ -19,6 +19,16 @@ from .output_panel import OutputPanel
 from .ranks import Shape, fitted
 from .remembered import Remembered
 from .settings_panel import SettingsPanel
+
+
+class _WheelGuard(QObject):
+    """The wheel scrolls the form, and changes no field under the pointer, not even the one last typed in."""
+
+    def eventFilter(self, watched: QObject, event: Any) -> bool:
+        if event.type() != QEvent.Type.Wheel:
+            return False
+        event.ignore()
+        return True
 
 
 class Form(QgsScrollArea):
@@ -41,13 +51,18 @@ class Form(QgsScrollArea):
         self.settings.put(self._remembered.settings)
         self.output.tick(self._remembered.extras)
 
+        self._wheel_guard = _WheelGuard(self)
         page = QWidget()
         layout = QVBoxLayout(page)
         layout.setContentsMargins(0, 0, 0, 0)
+        self.input.add_below_bands(*self.settings.row("skip_bands"))
         for panel in (self.input, self.output, self.settings):
             layout.addWidget(panel)
         layout.addStretch()
         self.setWidget(page)
+        for field in page.findChildren((QAbstractSpinBox, QComboBox)):
+            field.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+            field.installEventFilter(self._wheel_guard)
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
@@ -62,10 +77,10 @@ class Form(QgsScrollArea):
         """The part to restore. Like `parameters`, it raises `LrtdahlError` if there is none."""
         return self._whole().reading(**self.input.part())
 
-    def solver_settings(self, shape: Shape | None = None) -> Settings:
-        """With a shape, the ranks are scaled to a window of that size."""
-        values = {name: value for name, value in self.settings.values().items() if name in SPECS}
-        return Settings(**(fitted(values, self._shape, shape) if shape and self._shape else values))
+    def solver_settings(self) -> Settings:
+        settings = Settings(**{name: value for name, value in self.settings.values().items() if name in SPECS})
+        settings.check_skipped(self.input.last_band.maximum())
+        return settings
 
     def parameters(self) -> Parameters:
         """For lrtdahl:denoise, with the input's path and without what is at its default."""

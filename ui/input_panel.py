@@ -16,13 +16,14 @@ from qgis.core import (
 )
 from qgis.gui import QgsExtentWidget, QgsFilterLineEdit, QgsMapCanvas, QgsMapLayerComboBox, QgsSpinBox
 from qgis.PyQt.QtCore import pyqtSignal
-from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QGroupBox, QHBoxLayout, QLabel
+from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QGroupBox, QHBoxLayout, QLabel, QWidget
 
 from ..core.errors import InputError, LrtdahlError, SettingError
+from ..core.file_specs import READING_SPECS
 from ..processing_provider.denoise import detectors_help
 from ..processing_provider.identity import tr
 from ..processing_provider.parameters import Parameters
-from ..processing_provider.source import READING_SPECS, Source
+from ..processing_provider.source import Source
 from .file_button import FileButton
 
 
@@ -79,6 +80,10 @@ class InputPanel(QGroupBox):
         form.addRow(tr("Bands"), bands)
         form.addRow(tr("Detectors"), self.detector_map)
         self.select_all(1)
+
+    def add_below_bands(self, label: QWidget, field: QWidget) -> None:
+        self.layout().insertRow(3, label, field)
+        self.setTabOrder(self.last_band, field)
 
     def layer(self) -> QgsRasterLayer | None:
         return self.layers.currentLayer()

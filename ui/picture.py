@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 from qgis.PyQt.QtCore import QRectF, Qt, pyqtSignal
-from qgis.PyQt.QtGui import QColor, QImage, QPainter, QPen
+from qgis.PyQt.QtGui import QBrush, QColor, QImage, QPainter, QPen
 from qgis.PyQt.QtWidgets import QSizePolicy, QWidget
+
+MARK = QColor("#ff8c1a")
 
 
 def stretch(band: np.ndarray) -> tuple[float, float]:
@@ -21,6 +23,12 @@ def stretch(band: np.ndarray) -> tuple[float, float]:
     return (low, high) if low < high else (low - 0.5, low + 0.5)
 
 
+def reach(removed: np.ndarray) -> float:
+    """How far from zero is drawn as black or white. Many impulses must not hide the stripes and the grain."""
+    sizes = np.abs(removed[np.isfinite(removed) & (removed != 0)])
+    return float(min(np.percentile(sizes, 98), 10 * np.median(sizes))) if sizes.size else 0.0
+
+
 class Picture(QWidget):
     clicked = pyqtSignal(int, int)  # row, column
 
@@ -28,12 +36,12 @@ class Picture(QWidget):
         super().__init__()
         self.image = QImage()
         self._marked: tuple[int, int] | None = None
-        self.setMinimumSize(128, 128)
+        self.setMinimumSize(96, 96)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
         self.setCursor(Qt.CursorShape.CrossCursor)
 
     def show_band(self, band: np.ndarray, low: float, high: float) -> None:
-        """No data is left transparent."""
+        """No data is left transparent, and shows the hatching behind."""
         rows, columns = band.shape
         pixels = np.empty((rows, columns, 4), np.uint8)
         pixels[..., :3] = np.nan_to_num(np.clip((band - low) / (high - low), 0, 1) * 255).round()[..., None]
@@ -56,9 +64,10 @@ class Picture(QWidget):
         with QPainter(self) as painter:
             # Shrinking by dropping columns would drop stripes with them.
             painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, self.pixel_box(0, 0).width() < 1)
+            painter.fillRect(self._frame(), QBrush(QColor(128, 128, 128, 90), Qt.BrushStyle.DiagCrossPattern))
             painter.drawImage(self._frame(), self.image)
             if self._marked is not None:
-                painter.setPen(QPen(QColor("#ff8c1a"), 1.5))
+                painter.setPen(QPen(MARK, 1.5))
                 painter.drawRect(self.pixel_box(*self._marked).adjusted(-3, -3, 3, 3))
 
     def mousePressEvent(self, event: Any) -> None:

@@ -7,31 +7,24 @@ from qgis.core import QgsApplication
 from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import (
+    QCheckBox,
     QGridLayout,
     QGroupBox,
     QHBoxLayout,
     QLabel,
     QPushButton,
-    QSlider,
     QStackedWidget,
     QVBoxLayout,
     QWidget,
 )
 
 from ..processing_provider.identity import tr
-from .calculations import Preview
-from .picture import Picture, stretch
+from .band_slider import BandSlider
+from .labels import plain_label
+from .picture import Picture, reach, stretch
+from .preview import Preview
 from .spectrum import SpectrumPlot
 from .window_picker import WindowPicker
-
-_SHORT_UNITS = {"nanometers": "nm", "micrometers": "\N{MICRO SIGN}m"}
-
-
-def plain_label(text: str = "") -> QLabel:
-    """A label that never takes a name from a file for markup."""
-    label = QLabel(text)
-    label.setTextFormat(Qt.TextFormat.PlainText)
-    return label
 
 
 class PreviewPanel(QGroupBox):
@@ -39,17 +32,17 @@ class PreviewPanel(QGroupBox):
         super().__init__(tr("Preview"))
         self.shown: Preview | None = None
         self._pixel = (0, 0)
+        self._chosen = (-1, "")  # the band in the file that it opened on, and why
         self.picker = WindowPicker(canvas)
         self.button = QPushButton(QgsApplication.getThemeIcon("/mActionShowAllLayers.svg"), tr("Preview"))
-        self.button.setToolTip(tr("Restore only this window, without writing a file"))
+        self.button.setToolTip(tr("See this window restored, without writing a file"))
+        self.whole = QCheckBox(tr("Use whole scene"))
+        self.whole.setToolTip(tr("Show just what Run would make of this window. It takes about as long as Run"))
         self.before, self.after, self.removed = Picture(), Picture(), Picture()
-        self.slider = QSlider(Qt.Orientation.Horizontal)
-        self.slider.setAccessibleName(tr("Band"))
+        self.slider = BandSlider()
         self.slider.valueChanged.connect(self._draw)
-        self.band, self.status, self.hint = plain_label(), plain_label(), plain_label()
-        self.band.setMinimumWidth(self.fontMetrics().horizontalAdvance(tr("Band {0}").format(888) + ", 8888.88 nm"))
-        self.status.setWordWrap(True)
-        self.hint.setWordWrap(True)
+        self.band, self.why, self.scale = self.slider.label, plain_label(), plain_label()
+        self.status, self.hint = plain_label(wrap=True), plain_label(wrap=True)
         self.hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.spectrum = SpectrumPlot()
 
@@ -57,6 +50,7 @@ class PreviewPanel(QGroupBox):
         top.addWidget(self.button)
         top.addWidget(self.picker)
         top.addStretch()
+        top.addWidget(self.whole)
         self._pages = QStackedWidget()
         self._pages.addWidget(self.hint)
         self._pages.addWidget(self._results())
@@ -65,6 +59,10 @@ class PreviewPanel(QGroupBox):
         layout.addWidget(self._pages, 1)
         layout.addWidget(self.status)
         self.clear()
+
+    def band_in_file(self) -> int | None:
+        """The one that is shown, from 0."""
+        return None if self.shown is None else int(self.shown.corner[0] + self.slider.value())
 
     def clear(self, reason: str = "") -> None:
         self.shown = None
@@ -78,25 +76,27 @@ class PreviewPanel(QGroupBox):
         self.status.clear()
         self._pages.setCurrentIndex(0)
 
+    def show_working(self) -> None:
+        (self.hint if self.shown is None else self.status).setText(tr("Working on the preview…"))
+
+    def show_outdated(self) -> None:
+        if self.shown is not None:
+            self.status.setText(tr("The settings have changed since this preview. Press Preview to update it."))
+        elif self.hint.text() == tr("Working on the preview…"):
+            self.clear()
+
     def show_preview(self, preview: Preview) -> None:
         """The first opens on the worst band. Later ones keep the band and pixel, so that settings can be compared."""
-        bands, rows, columns = preview.before.shape
-        earlier, self.shown = self.shown, preview
-        findings = preview.findings
-        if earlier is None or earlier.before.shape[1:] != (rows, columns):
+        band, earlier, self.shown = self.band_in_file(), self.shown, preview
+        same_size = earlier is not None and earlier.before.shape[1:] == preview.before.shape[1:]
+        if not same_size or np.isnan(preview.before[(..., *self._pixel)]).all():
             self._pixel = _middle_pixel(preview.before)
-        band = int((findings.stripe_strength if findings.choices.stripes_found else findings.noise).argmax())
-        if earlier is not None:
-            band = self.slider.value() + earlier.corner[0] - preview.corner[0]
-        self.slider.blockSignals(True)
-        self.slider.setRange(0, bands - 1)
-        self.slider.setValue(band)
-        self.slider.blockSignals(False)
-        if preview.wavelengths is None:
-            self.spectrum.set_axis(np.arange(bands) + preview.corner[0] + 1.0, tr("Band"))
-        else:
-            label = tr("Wavelength") + (f" ({_units(preview)})" if _units(preview) else "")
-            self.spectrum.set_axis(np.array(preview.wavelengths), label)
+        if band is None:
+            worst, reason = _worst_band(preview)
+            band = preview.corner[0] + worst
+            self._chosen = (band, reason)
+        self.slider.set_axis(preview.axis, band - preview.corner[0])
+        self.spectrum.set_axis(preview.axis)
         self.status.setText(_summary(preview))
         self._pages.setCurrentIndex(1)
         self._draw()
@@ -105,21 +105,27 @@ class PreviewPanel(QGroupBox):
         page = QWidget()
         grid = QGridLayout(page)
         grid.setContentsMargins(0, 0, 0, 0)
-        captions = (tr("Before"), tr("After"), tr("Removed (grey is none)"))
+        self.scale.setText(tr("Removed"))
+        self.scale.setToolTip(tr("Before less After, on a stretch of its own. Grey is nothing removed"))
+        captions = (QLabel(tr("Before")), QLabel(tr("After")), self.scale)
         for column, (caption, picture) in enumerate(zip(captions, (self.before, self.after, self.removed))):
-            picture.setAccessibleName(caption)
+            picture.setAccessibleName(caption.text())
             picture.setToolTip(tr("Click a pixel to plot its spectrum"))
             picture.clicked.connect(self._on_click)
-            grid.addWidget(QLabel(caption), 0, column, Qt.AlignmentFlag.AlignHCenter)
+            caption.setAlignment(Qt.AlignmentFlag.AlignCenter)
+            caption.setMinimumWidth(1)  # the pictures keep one size whatever it says
+            grid.addWidget(caption, 0, column)
             grid.addWidget(picture, 1, column)
             grid.setColumnStretch(column, 1)
+        self.why.setMinimumWidth(1)
         row = QHBoxLayout()
         row.addWidget(self.band)
-        row.addWidget(self.slider, 1)
-        grid.addLayout(row, 2, 0, 1, 3)
+        row.addWidget(self.slider)
+        grid.addLayout(row, 2, 0, 1, 2)
+        grid.addWidget(self.why, 2, 2)
         grid.addWidget(self.spectrum, 3, 0, 1, 3)
-        grid.setRowStretch(1, 1)
-        grid.setRowStretch(3, 1)
+        grid.setRowStretch(1, 3)
+        grid.setRowStretch(3, 2)
         return page
 
     def _on_click(self, row: int, column: int) -> None:
@@ -131,37 +137,52 @@ class PreviewPanel(QGroupBox):
         if preview is None:
             return
         before, after = preview.before[band], preview.after[band]
-        low, high = stretch(before)
+        (low, high), limit = stretch(before), reach(before - after)
         self.before.show_band(before, low, high)
         self.after.show_band(after, low, high)
-        self.removed.show_band(before - after, (low - high) / 2, (high - low) / 2)
+        self.removed.show_band(before - after, -(limit or 1), limit or 1)
         for picture in (self.before, self.after, self.removed):
             picture.mark(row, column)
-        text = tr("Band {0}").format(preview.corner[0] + band + 1)
-        if preview.wavelengths is not None:
-            text += f", {preview.wavelengths[band]:g} {_units(preview)}"
-        self.band.setText(text)
+        if limit:
+            figures = (f"{float(f'{value:.2g}'):g}" for value in (limit, (high - low) / (2 * limit)))
+            self.scale.setText(tr("Removed: ±{0}, contrast \N{MULTIPLICATION SIGN}{1}").format(*figures))
+        else:
+            self.scale.setText(tr("Removed: nothing") if np.isfinite(before).any() else tr("No data in this band"))
+        self.why.setText(self._chosen[1] if self._chosen[0] == self.band_in_file() else "")
         title = tr("Column {0}, row {1}. Click a picture for another pixel.").format(
             preview.corner[2] + column, preview.corner[1] + row
         )
         self.spectrum.show_pixel(title, preview.before[:, row, column], preview.after[:, row, column], band)
 
 
-def _units(preview: Preview) -> str:
-    return _SHORT_UNITS.get(preview.wavelength_units.lower(), preview.wavelength_units)
-
-
 def _middle_pixel(cube: np.ndarray) -> tuple[int, int]:
-    """The pixel with data that is nearest to the middle."""
-    rows, columns = np.nonzero(np.isfinite(cube).any(axis=0))
+    """Of the pixels with the most bands, the nearest to the middle."""
+    bands = np.isfinite(cube).sum(axis=0)
+    rows, columns = np.nonzero(bands == bands.max())
     nearest = np.hypot(rows - cube.shape[1] // 2, columns - cube.shape[2] // 2).argmin()
     return int(rows[nearest]), int(columns[nearest])
 
 
+def _worst_band(preview: Preview) -> tuple[int, str]:
+    """Among those with data in the window, and why it is the worst."""
+    findings, present = preview.findings, np.isfinite(preview.before).any(axis=(1, 2))
+    if len(present) > 1:
+        for figures, reason in (
+            (findings.stripe_strength, tr("Chosen for the strongest stripes")),
+            (findings.noise, tr("Chosen for the strongest noise")),
+        ):
+            if figures[present].any():
+                return int(np.where(present, figures, 0).argmax()), reason
+    return int(present.argmax()), ""
+
+
 def _summary(preview: Preview) -> str:
     choices = preview.findings.choices
-    directions = ", ".join(f"{family.direction:.1f}°" for family in preview.findings.families)
-    stripes = tr("stripes at {0}").format(directions) if directions else tr("no stripes")
-    return tr("In this window: spectral rank {0}, {1}, {2:.1%} sparse noise.").format(
-        choices.rank_spectral, stripes, choices.sparse_share
+    figures = tr("Spectral rank {0}, {1:.1%} sparse noise.").format(choices.rank_spectral, choices.sparse_share)
+    if preview.whole:
+        return f"{figures} {tr('This is what Run will give.')}"
+    caveat = tr(
+        "Run may differ: it sees longer lines than this window, so it finds fainter stripes, and it has more "
+        "materials to keep. Tick “Use whole scene” to be sure."
     )
+    return f"{figures} {caveat}"

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from dataclasses import asdict
 from typing import Any
 
-from ..core.settings import rank_limits
+from ..core.settings import Settings, rank_limits
 
 Shape = tuple[int, int, int]  # bands, rows, columns
 
@@ -22,3 +23,7 @@ def fitted(values: dict[str, Any], old: Shape, new: Shape) -> dict[str, Any]:
             rank = math.ceil(rank * limit / before[name])
         result[name] = min(rank, limit)
     return result
+
+
+def fitted_settings(settings: Settings, old: Shape, new: Shape) -> Settings:
+    return Settings(**fitted(asdict(settings), old, new))

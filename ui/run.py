@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass
-from pathlib import Path
 
 from qgis.core import (
     QgsApplication,
@@ -12,14 +12,17 @@ from qgis.core import (
     QgsProcessingOutputLayerDefinition,
     QgsProject,
     QgsRasterLayer,
+    QgsTask,
 )
-from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QCoreApplication
 
 from ..core.errors import SettingError
-from ..processing_provider.loaded_outputs import layers_of
+from ..processing_provider.identity import NAME
 from ..processing_provider.parameters import Parameters
-from .background import Background, Messages
+from .background import Background
 from .history import record
+from .messages import Messages
+from .result_layers import add_results
 
 # From the bottom of the layer tree up.
 _RASTERS = ("OUTPUT", "RESIDUAL", "SPARSE", "STRIPES")
@@ -35,6 +38,7 @@ class Run(Background):
     def start(self, parameters: Parameters, layer: QgsRasterLayer | None) -> None:
         """Raises `SettingError` where the algorithm refuses its parameters."""
         # By its id, since another layer of the same file may have another style or other no-data values.
+        path = parameters["INPUT"]
         parameters = parameters | ({"INPUT": layer.id()} if layer else {})
         project = QgsProject.instance()
         algorithm = QgsApplication.processingRegistry().algorithmById("lrtdahl:denoise")
@@ -54,32 +58,29 @@ class Run(Background):
         task = QgsProcessingAlgRunnerTask(algorithm, parameters | loaded, context, messages)
         results: Parameters = {}
         task.executed.connect(lambda _, values: results.update(values))
-        self._submit(task, messages, lambda: Outcome(_load(context, results, parameters["INPUT"]), results))
 
+        def outcome() -> Outcome:
+            files = [results[name] for name in loaded if name in results]
+            return Outcome(add_results(context, files, parameters["INPUT"], path), results)
 
-def _load(context: QgsProcessingContext, results: Parameters, input_id: str) -> list[QgsRasterLayer]:
-    """Adds the layers right above the input. Extra ones start hidden, so that one tick compares before and after."""
-    project = context.project()
-    store = context.temporaryLayerStore()
-    made = {layer.source(): layer for layer in store.mapLayers().values()}
-    root = project.layerTreeRoot()
-    below = root.findLayer(input_id)
-    group = root if below is None else below.parent()
-    place = 0 if below is None else group.children().index(below)
-    layers = []
-    for name in _RASTERS:
-        if results.get(name) not in made:
-            continue
-        layer = store.takeMapLayer(made[results[name]])
-        # The run has reopened the layers of a file that it replaced. They keep their place and their style.
-        if loaded := layers_of(project, [Path(results[name])]):
-            loaded[-1].setCrs(layer.crs())
-            sip.delete(layer)  # or it would hold the file open against the next run
-            layer = loaded[-1]
-        else:
-            project.addMapLayer(layer, False)
-            node = group.insertLayer(place, layer)
-            node.setItemVisibilityChecked(name == "OUTPUT")
-            node.setExpanded(name == "OUTPUT")
-        layers.append(layer)
-    return layers
+        task.statusChanged.connect(lambda: self._on_status(task, messages))
+        task.taskCompleted.connect(lambda: self._on_end(task, True))
+        task.taskTerminated.connect(lambda: self._on_end(task, False))
+        self._follow(task, messages, outcome)
+        QgsApplication.taskManager().addTask(task)
+
+    def _wait_for(self, job: QgsTask) -> None:
+        """Only the task's own events are handled, as QGIS may be half closed."""
+        QCoreApplication.sendPostedEvents(job)
+        time.sleep(0.005)
+
+    def _on_progress(self) -> None:
+        if self._current is not None:
+            self._current.setDescription(f"{NAME}, {self.messages.caption}")
+        super()._on_progress()
+
+    def _on_status(self, task: QgsTask, messages: Messages) -> None:
+        """QGIS announces an ended task by its description, which should by then name no stage."""
+        # A signal from the task's thread can arrive after the task is gone.
+        if task in self._alive:
+            task.setDescription(f"{NAME}, {messages.title}")

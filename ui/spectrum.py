@@ -6,17 +6,37 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from qgis.PyQt.QtCore import QPointF, QRectF, Qt
-from qgis.PyQt.QtGui import QColor, QPainter, QPainterPath, QPen
+from qgis.PyQt.QtGui import QColor, QPainter, QPen, QPolygonF
 from qgis.PyQt.QtWidgets import QLabel, QSizePolicy
 
 from ..processing_provider.identity import tr
+from .labels import SpectralAxis
 
 # Both read on a light and on a dark ground, and differ for colour-blind eyes.
-_BEFORE, _AFTER = QColor("#e8822a"), QColor("#2f8fe0")
+BEFORE, AFTER = QColor("#e8822a"), QColor("#2f8fe0")
 _CENTRED = Qt.AlignmentFlag.AlignCenter
 _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 _LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
+_FEW_BANDS = 24  # a multispectral sensor's, which are unevenly spaced and not always in order
+_GAP = 2.5  # times the steps around it: more than one band is missing
+_NEIGHBOURS = 4
+
+
+def runs(positions: np.ndarray, valid: np.ndarray) -> list[np.ndarray]:
+    """The bands that each line joins. It breaks at missing bands, at gaps, and where another spectrometer starts."""
+    if len(positions) <= _FEW_BANDS:
+        order, breaks = np.argsort(positions, kind="stable"), np.zeros(len(positions) - 1, bool)
+    else:
+        order, steps = np.arange(len(positions)), np.diff(positions)
+        steps = steps * np.sign(np.median(steps))
+        around = sliding_window_view(np.pad(steps, _NEIGHBOURS, "reflect"), _NEIGHBOURS)
+        # The wider side sets the measure, so a spectrometer with coarser bands is no row of gaps.
+        usual = np.maximum(np.median(around[: len(steps)], 1), np.median(around[_NEIGHBOURS + 1 :], 1))
+        breaks = (steps < 0) | (steps > _GAP * usual)
+    breaks |= ~(valid[order[1:]] & valid[order[:-1]])
+    return [run for run in np.split(order, np.flatnonzero(breaks) + 1) if valid[run[0]]]
 
 
 def _span(values: np.ndarray, margin: float) -> tuple[float, float]:
@@ -35,19 +55,28 @@ def _ticks(low: float, high: float, most: int) -> list[float]:
 class SpectrumPlot(QLabel):
     """A label, because QGIS's dark themes give a readable text colour to labels and not to plain widgets."""
 
-    def __init__(self) -> None:
+    def __init__(self, invitation: str = "") -> None:
         super().__init__()
+        self._invitation = invitation
+        self._good = np.empty(0, bool)
         self.before = self.after = self._positions = np.empty(0)
         self._title = self._axis = ""
         self._band = 0
-        self.setMinimumHeight(140)
+        self.setMinimumHeight(120)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
 
-    def set_axis(self, positions: np.ndarray, label: str) -> None:
-        self._positions, self._axis = positions, label
+    def set_axis(self, axis: SpectralAxis) -> None:
+        self._positions, self._axis = axis.positions, axis.title
+        self._good = axis.good | ~axis.good.any()
 
     def show_pixel(self, title: str, before: np.ndarray, after: np.ndarray, band: int) -> None:
-        self._title, self.before, self.after, self._band = title, before, after, band
+        """Bands that the file calls bad are left out, since what they hold would set the scale."""
+        self._title = title
+        self.before, self.after = (np.where(self._good, values, np.nan) for values in (before, after))
+        self.mark_band(band)
+
+    def mark_band(self, band: int) -> None:
+        self._band = band
         self.update()
 
     def paintEvent(self, event: Any) -> None:
@@ -57,11 +86,15 @@ class SpectrumPlot(QLabel):
             painter.setPen(self.palette().windowText().color())
             values = np.concatenate([self.before, self.after])
             if not np.isfinite(values).any():
-                painter.drawText(self.rect(), _CENTRED, tr("This pixel has no data. Click another."))
+                painter.drawText(
+                    self.rect(),
+                    _CENTRED,
+                    tr("This pixel has no data. Click another.") if values.size else self._invitation,
+                )
                 return
             left, right = _span(self._positions, 0.01)
             low, high = _span(values, 0.05)
-            levels = _ticks(low, high, max(2, self.height() // (3 * line)))
+            levels = _ticks(low, high, max(4, self.height() // (2 * line)))
             margin = max((self.fontMetrics().horizontalAdvance(f"{level:g}") for level in levels), default=0) + 8
             frame = QRectF(self.rect()).adjusted(margin, line + 6, -line - 4, -2 * line - 4)
 
@@ -69,11 +102,13 @@ class SpectrumPlot(QLabel):
                 across, up = (position - left) / (right - left), (value - low) / (high - low)
                 return QPointF(frame.left() + across * frame.width(), frame.bottom() - up * frame.height())
 
-            painter.drawText(QRectF(frame.left(), 0, frame.width(), line), _LEFT, self._title)
+            room = self._draw_legend(painter, frame.right(), line) - frame.left()
+            title = self.fontMetrics().elidedText(self._title, Qt.TextElideMode.ElideRight, int(room))
+            painter.drawText(QRectF(frame.left(), 0, frame.width(), line), _LEFT, title)
             painter.drawText(QRectF(frame.left(), self.height() - line, frame.width(), line), _CENTRED, self._axis)
             for level in levels:
                 painter.drawText(QRectF(0, point(left, level).y() - line, margin - 4, 2 * line), _RIGHT, f"{level:g}")
-            for tick in _ticks(left, right, min(8, max(len(self._positions), 2))):
+            for tick in _ticks(left, right, max(min(8, len(self._positions), self.width() // (4 * line)), 2)):
                 box = QRectF(point(tick, low).x() - 50, frame.bottom() + 2, 100, line)
                 painter.drawText(box, _CENTRED, f"{tick:g}")
 
@@ -88,29 +123,23 @@ class SpectrumPlot(QLabel):
             shown = self._positions[self._band]
             painter.drawLine(point(shown, low), point(shown, high))
 
-            self._draw_curve(painter, point, self.before, QPen(_BEFORE, 1))
-            self._draw_curve(painter, point, self.after, QPen(_AFTER, 1.8))
-            self._draw_legend(painter, frame.right(), line)
+            self._draw_curve(painter, point, self.before, QPen(BEFORE, 1))
+            self._draw_curve(painter, point, self.after, QPen(AFTER, 1.8))
 
     def _draw_curve(self, painter: QPainter, point: Any, values: np.ndarray, pen: QPen) -> None:
-        """The line breaks at missing bands. A band with no neighbour is a dot."""
         painter.setPen(pen)
-        path = QPainterPath()
-        valid = np.pad(np.isfinite(values), 1)
-        for index in np.flatnonzero(valid[1:-1]):
-            here = point(float(self._positions[index]), float(values[index]))
-            if valid[index]:
-                path.lineTo(here)
-            else:
-                path.moveTo(here)
-                if not valid[index + 2]:
-                    painter.drawEllipse(here, 2, 2)
-        painter.drawPath(path)
+        for run in runs(self._positions, np.isfinite(values)):
+            points = [point(float(self._positions[band]), float(values[band])) for band in run]
+            painter.drawPolyline(QPolygonF(points))
+            for place in points if len(run) == 1 or len(values) <= _FEW_BANDS else ():
+                painter.drawEllipse(place, 2, 2)
 
-    def _draw_legend(self, painter: QPainter, right: float, line: int) -> None:
-        for label, colour in ((tr("After"), _AFTER), (tr("Before"), _BEFORE)):
+    def _draw_legend(self, painter: QPainter, right: float, line: int) -> float:
+        """Returns where it starts."""
+        for label, colour in ((tr("After"), AFTER), (tr("Before"), BEFORE)):
             start = right - self.fontMetrics().horizontalAdvance(label)
             painter.setPen(self.palette().windowText().color())
             painter.drawText(QRectF(start, 0, right - start + 4, line), _LEFT, label)
             painter.fillRect(QRectF(start - 22, line / 2 - 1.5, 18, 3), colour)
             right = start - 36
+        return right

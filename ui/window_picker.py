@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import Any
 
 from qgis.core import QgsCsException, QgsGeometry, QgsPoint, QgsPointXY, QgsRasterDataProvider, QgsRasterLayer
-from qgis.gui import QgsMapCanvas, QgsMapToolEmitPoint, QgsRubberBand, QgsSpinBox
+from qgis.gui import QgsMapCanvas, QgsRubberBand, QgsSpinBox
 from qgis.PyQt.QtCore import pyqtSignal
-from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import QComboBox, QHBoxLayout, QLabel, QPushButton, QWidget
 
 from ..core.errors import LrtdahlError
 from ..core.raster.scene import Scene
 from ..processing_provider.identity import tr
+from .map_tool import BorrowingTool
+from .picture import MARK
 
 _SIDES = (64, 128, 256)
 
@@ -29,14 +29,14 @@ class WindowPicker(QWidget):
         self._scene: Scene | None = None
         self._outlined = False
         self._outline = QgsRubberBand(canvas)
-        self._outline.setColor(QColor("#ff8c1a"))
+        self._outline.setColor(MARK)
         self._outline.setWidth(2)
-        self._tool_before: Any = None
-        self.tool = QgsMapToolEmitPoint(canvas)
-        self.tool.canvasClicked.connect(self._on_click)
+        self.placed = False  # until it is, the window may go where the data is
+        self.tool = BorrowingTool(canvas)
+        self.tool.clicked.connect(self._on_click)
 
         self.side = QComboBox()
-        self.side.setToolTip(tr("The size of the window in pixels. A larger one is slower, and nearer to a full run"))
+        self.side.setToolTip(tr("The size of the window in pixels"))
         for side in _SIDES:
             self.side.addItem(f"{side} \N{MULTIPLICATION SIGN} {side}", side)
         self.side.setCurrentIndex(1)
@@ -45,7 +45,8 @@ class WindowPicker(QWidget):
         self.pick.setToolTip(tr("Step aside for a click on the map, in the middle of the window"))
         self.pick.setCheckable(True)
         self.pick.toggled.connect(self._on_pick)
-        self.tool.deactivated.connect(lambda: self.pick.setChecked(False))
+        for signal in (self.tool.escaped, self.tool.deactivated):
+            signal.connect(lambda: self.pick.setChecked(False))
         self.side.currentIndexChanged.connect(self._on_change)
 
         layout = QHBoxLayout(self)
@@ -55,7 +56,7 @@ class WindowPicker(QWidget):
             box.setShowClearButton(False)
             box.setKeyboardTracking(False)
             box.setSingleStep(16)
-            box.valueChanged.connect(self._on_change)
+            box.valueChanged.connect(self._on_move)
             layout.addWidget(QLabel(label))
             layout.addWidget(box)
         layout.addWidget(self.pick)
@@ -71,6 +72,7 @@ class WindowPicker(QWidget):
             for box, span in ((self.row, scene.box[1]), (self.column, scene.box[2])):
                 box.setRange(span.start, span.stop - 1)
                 box.setValue((span.start + span.stop) // 2)
+            self.placed = False
         self.blockSignals(False)
         self.pick.setEnabled(self._on_map())
         self._draw()
@@ -85,6 +87,15 @@ class WindowPicker(QWidget):
         (column, width), (row, height) = fit(self.column), fit(self.row)
         return column, row, width, height
 
+    def move_to(self, window: tuple[int, int, int, int]) -> None:
+        """Without a signal."""
+        if window != self.pixels():
+            self.blockSignals(True)
+            self.column.setValue(window[0] + window[2] // 2)
+            self.row.setValue(window[1] + window[3] // 2)
+            self.blockSignals(False)
+        self.placed = True
+
     def show_outline(self, shown: bool) -> None:
         self._outlined = shown
         self._draw()
@@ -95,6 +106,7 @@ class WindowPicker(QWidget):
 
     def shut_down(self) -> None:
         self.leave_map()
+        self.tool.give_back()
         self._canvas.scene().removeItem(self._outline)
         self.tool.deleteLater()
 
@@ -104,16 +116,16 @@ class WindowPicker(QWidget):
             return False
         return bool(self._layer.bandCount() - self._scene.pixels.layout.shape[0] in (0, 1))
 
+    def _on_move(self) -> None:
+        self.placed = True
+        self._on_change()
+
     def _on_change(self) -> None:
         self._draw()
         self.changed.emit()
 
     def _on_pick(self, picking: bool) -> None:
-        if picking:
-            self._tool_before = self._canvas.mapTool()
-            self._canvas.setMapTool(self.tool)
-        elif self._canvas.mapTool() is self.tool:
-            self._canvas.unsetMapTool(self.tool)
+        self.tool.borrow() if picking else self.tool.give_back_soon()
 
     def _on_click(self, point: QgsPointXY) -> None:
         if self._scene is None:
@@ -124,10 +136,10 @@ class WindowPicker(QWidget):
             # The scene's georeference starts at its own first pixel.
             for box, index in ((self.column, column), (self.row, row)):
                 box.setValue(min(max(box.minimum() + index, box.minimum()), box.maximum()))
+            self.placed = True
             self.picked.emit()
-        self.pick.setChecked(False)
-        if self._tool_before is not None:
-            self._canvas.setMapTool(self._tool_before)
+        # Picking ends when the tool goes, so a double click does not land on the returning dialog either.
+        self.tool.give_back_soon()
 
     def _draw(self) -> None:
         self._outline.reset()

@@ -12,7 +12,7 @@ import processing
 import qgis.utils
 from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProject
 from qgis.PyQt.QtCore import QTimer
-from qgis.PyQt.QtWidgets import QApplication, QDialog, QMessageBox
+from qgis.PyQt.QtWidgets import QApplication, QDialog, QMessageBox, QTextBrowser
 from qgis.utils import iface
 
 FOLDER = Path(os.environ["LRTDAHL_TEST_FOLDER"])
@@ -55,7 +55,8 @@ def use_dialog():
     only_the_scene()
     dialog = open_dialog()
     dialog.preview.button.click()
-    yield from idle()
+    while dialog.previewing.busy:
+        yield
     seen["preview"] = dialog.preview.band.text()
     dialog.form.output.extras["STRIPES"].click()
     # matplotlib then loads in a later task than SciPy did.
@@ -63,6 +64,12 @@ def use_dialog():
     dialog.footer.run.click()
     yield from idle()
     seen["dialog layers"] = layer_names()
+    seen["message bar"] = iface.messageBar().currentItem().findChild(QTextBrowser).toPlainText()
+    dialog.footer.compare.click()
+    while not dialog.comparison.panel.drawing.images:
+        yield
+    seen["compared"] = dialog.comparison.panel.slider.label.text()
+    dialog.comparison.panel.back.click()
     dialog.close()
 
 

@@ -52,13 +52,14 @@ def test_compiled_modules_never_load_on_a_thread_that_qgis_reuses(seen):
 
 def test_the_dialog_opens_from_the_menu_and_gives_layers(seen):
     assert (seen["menu"], seen["toolbar"]) == ("Denoise and destripe…", True)
-    assert seen["preview"] == "Band 5, 440 nm"
+    assert seen["preview"] == seen["compared"] == "Band 5, 440 nm"
     assert seen["dialog layers"] == ["fields stripes", "fields restored", "fields"]
+    assert "No fault was found" in seen["message bar"]
 
 
 def test_the_toolbox_gives_a_layer_and_leaves_automatic_settings_unset(seen):
     assert sorted(seen["toolbox layers"]) == ["fields", "fields restored"]
-    defaults = {name.upper(): spec.default for name, spec in SPECS.items() if spec.default is not None}
+    defaults = {name.upper(): spec.default for name, spec in SPECS.items() if spec.default not in (None, "")}
     assert seen["toolbox settings"] == defaults | {"BAND_AXIS": 0, "EDGE_FILL": 0, "KEEP_TYPE": False}
 
 

@@ -2,17 +2,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from osgeo import gdal
-from qgis.core import (
-    QgsCoordinateReferenceSystem,
-    QgsCoordinateTransform,
-    QgsPointXY,
-    QgsProcessingUtils,
-    QgsRasterLayer,
-)
-from qgis.gui import QgsMapToolPan, QgsRubberBand
+from qgis.core import QgsProcessingUtils, QgsRasterLayer
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import qAlpha, qGray
+
+from lrtdahl.core.settings import Method
+from lrtdahl.ui.preview import _QUICK_VALUES
 
 
 @pytest.fixture
@@ -22,7 +17,9 @@ def scene(make_scene):
 
 @pytest.fixture
 def panel(dialog):
+    """With a small window, restored on its own."""
     dialog.preview.picker.side.setCurrentIndex(0)
+    dialog.preview.whole.click()
     return dialog.preview
 
 
@@ -43,14 +40,16 @@ def test_a_preview_shows_its_window_on_one_stretch_and_writes_nothing(dialog, pa
     before, after = panel.shown.before, panel.shown.after
     assert np.array_equal(before, scene.noisy[window])
     assert np.std(after - scene.clean[window]) < 0.75 * np.std(before - scene.clean[window])
-    assert panel.band.text() == "Band 5, 440 nm"  # the most striped
+    assert panel.band.text() == "Band 5, 440 nm" and panel.why.text() == "Chosen for the strongest stripes"
 
     panel.slider.setValue(1)
-    assert panel.band.text() == "Band 2, 410 nm"
+    assert panel.band.text() == "Band 2, 410 nm" and not panel.why.text()
     low, high = np.percentile(before[1], (2, 98))
-    pictures = (panel.before, panel.after, panel.removed)
-    for picture, values in zip(pictures, (before[1] - low, after[1] - low, before[1] - after[1] + (high - low) / 2)):
-        np.testing.assert_allclose(greys(picture), np.clip(255 * values / (high - low), 0, 255), atol=1)
+    for picture, values in ((panel.before, before[1]), (panel.after, after[1])):
+        np.testing.assert_allclose(greys(picture), np.clip(255 * (values - low) / (high - low), 0, 255), atol=1)
+    removed = greys(panel.removed)
+    assert np.corrcoef(removed.ravel(), (before[1] - after[1]).ravel())[0, 1] > 0.99
+    assert 45 < removed.std() < 65 and abs(np.median(removed) - 128) < 10
 
 
 def test_a_click_plots_that_pixel(dialog, panel, finish, qtbot):
@@ -101,6 +100,8 @@ def test_gaps_are_transparent_and_an_empty_window_says_so(dialog, panel, project
     scene.noisy[3] = np.nan
     layer = project.addMapLayer(QgsRasterLayer(scene.write(tmp_path / "gaps.tif", scene.noisy), "gaps"))
     dialog.form.input.layers.setLayer(layer)
+    panel.whole.setChecked(False)
+    panel.picker.row.setValue(40)
     panel.button.click()
     finish(dialog.previewing)
     assert [qAlpha(panel.after.image.pixel(column, 0)) for column in (0, 63)] == [0, 255]
@@ -116,28 +117,59 @@ def test_gaps_are_transparent_and_an_empty_window_says_so(dialog, panel, project
     assert panel.hint.text().startswith("No preview of this window.")
 
 
-@pytest.mark.parametrize("transform", [None, (500_000, 30, 0, 4_000_000, 0, -30), (500_000, 26, 15, 4e6, 15, -26)])
-def test_a_click_on_the_map_centres_the_window(dialog, panel, desktop, project, scene, finish, tmp_path, transform):
-    path = scene.write(tmp_path / "placed.tif", scene.noisy, georeferenced=bool(transform))
-    if transform:
-        gdal.Open(path, gdal.GA_Update).SetGeoTransform(transform)
-        desktop.canvas.setDestinationCrs(QgsCoordinateReferenceSystem("EPSG:4326"))
-    layer = project.addMapLayer(QgsRasterLayer(path, "placed"))
-    dialog.form.input.layers.setLayer(layer)
-    to_map = QgsCoordinateTransform(layer.crs(), desktop.canvas.mapSettings().destinationCrs(), project)
-
-    def on_map(column, row):
-        return to_map.transform(QgsPointXY(*gdal.ApplyGeoTransform(transform or (0, 1, 0, 0, 0, -1), column, row)))
-
-    pan = QgsMapToolPan(desktop.canvas)
-    desktop.canvas.setMapTool(pan)
-    panel.picker.pick.click()
-    assert not dialog.isVisible()
-    desktop.canvas.mapTool().canvasClicked.emit(on_map(40.5, 55.5), Qt.MouseButton.LeftButton)
-    assert desktop.canvas.mapTool() is pan and dialog.isVisible()
+def test_a_small_scene_is_previewed_as_the_run_restores_it(dialog, panel, scene, finish, qtbot, project):
+    panel.whole.click()
+    panel.button.click()
     finish(dialog.previewing)
-    assert panel.shown.corner == (0, 23, 8)
-    (outline,) = (item for item in desktop.canvas.items() if isinstance(item, QgsRubberBand) and item.size())
-    assert outline.getPoint(0, 0).compare(on_map(8, 23), 1e-6)
-    dialog.close()
-    assert outline.size() == 0
+    verdict = dialog.verdict.findings.text()
+    panel.picker.column.setValue(0)
+    assert not dialog.previewing.busy and panel.shown.corner == (0, 13, 0)
+    assert "what Run will give" in panel.status.text()
+    with qtbot.waitSignal(dialog.running.succeeded, timeout=120_000) as run:
+        dialog.footer.run.click()
+    np.testing.assert_allclose(panel.shown.after, scene.read(run.args[0].results["OUTPUT"])[:, 13:77, :64], rtol=1e-6)
+    assert dialog.verdict.findings.text() == verdict
+
+
+def test_a_large_scene_is_previewed_on_a_window_and_whole_on_request(dialog, panel, scene, finish, qtbot, monkeypatch):
+    monkeypatch.setitem(_QUICK_VALUES, Method.SUBSPACE, 60_000)
+    for last_band, whole in ((7, False), (2, True), (8, False)):
+        dialog.form.input.last_band.setValue(last_band)
+        assert panel.whole.isChecked() == whole
+    dialog.form.settings.put({"memory_mb": 16})  # several blocks, of which one misses the window
+    panel.picker.column.setValue(0)
+    panel.button.click()
+    finish(dialog.previewing)
+    assert "Run may differ" in panel.status.text() and dialog.verdict.title.text().startswith("Preview of this window")
+    with qtbot.waitSignal(dialog.previewing.succeeded, timeout=120_000):
+        panel.whole.click()
+    with qtbot.waitSignal(dialog.running.succeeded, timeout=120_000) as run:
+        dialog.footer.run.click()
+    np.testing.assert_allclose(panel.shown.after, scene.read(run.args[0].results["OUTPUT"])[:, 13:77, :64], rtol=1e-6)
+
+
+@pytest.mark.parametrize("whole", [False, True])
+def test_it_starts_on_valid_pixels(dialog, panel, project, make_scene, finish, whole):
+    scene = make_scene("corner", bands=6, rows=70, columns=260)
+    scene.noisy[:, :, :190] = np.nan
+    scene.write(scene.path, scene.noisy)
+    dialog.form.input.layers.setLayer(scene.add_to(project))
+    panel.whole.setChecked(whole)
+    panel.button.click()
+    finish(dialog.previewing)
+    assert np.isfinite(panel.shown.before).all()
+    assert panel.picker.pixels() == (panel.shown.corner[2], 3, 64, 64)
+
+
+def test_skipped_bands_go_by_their_numbers_in_the_file(dialog, panel, finish, qtbot):
+    dialog.form.input.first_band.setValue(3)
+    field = dialog.form.settings.fields["skip_bands"]
+    qtbot.keyClicks(field, "4-5")
+    panel.button.click()
+    finish(dialog.previewing)
+    unchanged = (panel.shown.before == panel.shown.after).all(axis=(1, 2))
+    assert np.flatnonzero(unchanged).tolist() == [1, 2] and dialog.form.parameters()["SKIP_BANDS"] == "4-5"
+    for more in (",9", "x"):
+        qtbot.keyClicks(field, more)
+        panel.button.click()
+        assert "“Skip bands” must be" in panel.hint.text()

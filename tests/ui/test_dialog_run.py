@@ -7,11 +7,7 @@ from qgis.core import Qgis, QgsApplication, QgsRasterLayer, QgsRectangle
 from qgis.gui import QgsGui
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QApplication, QPushButton, QTextBrowser
-
-
-def said(bar):
-    """The message as the user reads it."""
-    return bar.currentItem().findChild(QTextBrowser).toPlainText().strip()
+from qgis_desktop import said
 
 
 def tree(project):
@@ -99,9 +95,8 @@ def test_a_layer_on_the_map_is_replaced_again_and_again_where_open_files_are_loc
 
 def test_progress_names_the_stage_here_and_in_the_task_manager(dialog, held_run, qtbot):
     qtbot.waitUntil(lambda: dialog.footer.progress.value() >= 10)
-    assert [task.description() for task in QgsApplication.taskManager().activeTasks()] == [
-        "LRTDAHL, Denoise and destripe: Holding"
-    ]
+    (task,) = QgsApplication.taskManager().activeTasks()
+    qtbot.waitUntil(lambda: task.description() == "LRTDAHL, Denoise and destripe: Holding")
 
 
 @pytest.mark.parametrize("where", ["dialog", "task manager"])
@@ -120,7 +115,7 @@ def test_a_run_outlives_the_dialog_and_its_input_layer(dialog, desktop, project,
     held_solver.release.set()
     finish(dialog.running)
     assert tree(project) == [("fields restored", True)]
-    assert said(desktop.bar).endswith("Added fields restored.")
+    assert "Added fields restored." in said(desktop.bar)
 
 
 def test_unloading_stops_every_task_and_leaves_nothing(dialog, desktop, project, held_run):
@@ -154,13 +149,16 @@ def test_a_long_message_is_shown_whole(dialog, qtbot):
     view = dialog.notices.currentItem().findChild(QTextBrowser)
     qtbot.waitUntil(lambda: view.isVisible() and view.verticalScrollBar().maximum() == 0)
     assert view.document().begin().layout().lineCount() > 1
+    height = view.height()
+    dialog.notices.setMaximumWidth(600)
+    qtbot.waitUntil(lambda: view.height() > height and view.verticalScrollBar().maximum() == 0)
 
 
 def test_settings_that_contradict_each_other_start_no_task(dialog):
     dialog.form.settings.put({"destripe_only": True, "remove_stripes": False})
     dialog.footer.run.click()
     assert not dialog.running.busy
-    assert said(dialog.notices).startswith("DESTRIPE_ONLY needs REMOVE_STRIPES")
+    assert said(dialog.notices).startswith("“Destripe only” needs “Remove stripes”")
 
 
 def test_without_a_usable_layer_the_dialog_says_what_to_do(desktop, project):
@@ -180,6 +178,7 @@ def test_a_warning_reaches_the_message_bar(dialog, project, scene, finish, tmp_p
     dialog.footer.run.click()
     finish(dialog.running)
     assert "in all bands at its edge" in said(dialog.notices)
+    assert "set “Undeclared fill at the edge” to keep" in said(dialog.notices)
     assert dialog.notices.currentItem().level() == Qgis.MessageLevel.Warning
 
 

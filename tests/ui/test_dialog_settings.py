@@ -110,7 +110,10 @@ def test_estimate_leaves_the_stripes_on_auto_where_there_are_none(dialog, finish
 
 
 def test_ranks_stay_with_their_layer_and_the_rest_with_the_dialog(dialog, desktop, project, make_scene):
-    own, general = {"rank_height": 30, "p_width": 0.5, "stripe_direction": 90}, {"lambda1": 0.005, "method": 1}
+    own, general = (
+        {"rank_height": 30, "p_width": 0.5, "stripe_direction": 90, "skip_bands": "1-2,7"},
+        {"lambda1": 0.005, "method": 1},
+    )
     dialog.form.settings.put(own | general)
     dialog.form.output.tick(["STRIPES"])
     first, other = desktop.active, make_scene("other", rows=20).add_to(project)

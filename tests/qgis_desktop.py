@@ -1,0 +1,52 @@
+"""A window for the plugin to live in, and reading what it shows. Qt is imported only on use."""
+
+
+def said(bar):
+    """A message bar's text as the user reads it."""
+    from qgis.PyQt.QtWidgets import QTextBrowser
+
+    return bar.currentItem().findChild(QTextBrowser).toPlainText().strip()
+
+
+def place_on(canvas, point):
+    """Where a point of the map is on the screen."""
+    return canvas.getCoordinateTransform().transform(point).toQPointF().toPoint()
+
+
+class Desktop:
+    """As much of QGIS's window as the plugin asks for, made of QGIS's own widgets."""
+
+    def __init__(self):
+        from qgis.gui import QgsMapCanvas, QgsMessageBar
+        from qgis.PyQt.QtWidgets import QMainWindow
+
+        self.window = QMainWindow()
+        self.canvas, self.bar = QgsMapCanvas(self.window), QgsMessageBar(self.window)
+        self.window.setCentralWidget(self.canvas)
+        self.menu, self.toolbar = self.window.menuBar().addMenu("Raster"), self.window.addToolBar("Plugins")
+        self.active = None
+        self.mainWindow = lambda: self.window
+        self.mapCanvas = lambda: self.canvas
+        self.messageBar = lambda: self.bar
+        self.activeLayer = lambda: self.active
+        self.addPluginToRasterMenu = lambda _, action: self.menu.addAction(action)
+        self.removePluginRasterMenu = lambda _, action: self.menu.removeAction(action)
+        self.addToolBarIcon, self.removeToolBarIcon = self.toolbar.addAction, self.toolbar.removeAction
+
+    def start_plugin(self):
+        from lrtdahl import classFactory
+
+        self.plugin = classFactory(self)
+        self.plugin.initGui()
+
+    def open_dialog(self):
+        from qgis.PyQt.QtWidgets import QDialog
+
+        self.menu.actions()[0].trigger()
+        return self.window.findChild(QDialog, "lrtdahlDialog")
+
+    def stop_plugin(self):
+        from qgis.PyQt.QtCore import QCoreApplication, QEvent
+
+        self.plugin.unload()
+        QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)

@@ -1,0 +1,81 @@
+import pytest
+from osgeo import gdal
+from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransform, QgsPointXY, QgsRasterLayer, QgsVectorLayer
+from qgis.gui import QgsAdvancedDigitizingDockWidget, QgsMapToolCapture, QgsMapToolDigitizeFeature, QgsRubberBand
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import Qt
+from qgis_desktop import place_on, said
+
+LEFT = Qt.MouseButton.LeftButton
+
+
+@pytest.fixture
+def scene(make_scene):
+    return make_scene(rows=90, columns=100, bands=5)
+
+
+@pytest.fixture
+def add_point(canvas, project, dialog):
+    """QGIS's own digitising tool, active on a layer of points. It lists the features that it would add."""
+    layer = project.addMapLayer(QgsVectorLayer("Point?crs=EPSG:32633", "samples", "memory"))
+    layer.startEditing()
+    canvas.setCurrentLayer(layer)
+    canvas.setExtent(dialog.form.input.layer().extent())
+    dock = QgsAdvancedDigitizingDockWidget(canvas, canvas.window())
+    sip.transferto(dock, None)  # the canvas goes on drawing for it after the test
+    tool = QgsMapToolDigitizeFeature(canvas, dock, QgsMapToolCapture.CaptureMode.CapturePoint)
+    tool.added = []
+    tool.digitizingCompleted.connect(tool.added.append)
+    canvas.setMapTool(tool)
+    yield tool
+    canvas.unsetMapTool(canvas.mapTool())
+    layer.rollBack()
+
+
+@pytest.mark.parametrize("clicks", [1, 2])
+def test_the_click_never_reaches_the_tool_before(dialog, canvas, add_point, qtbot, clicks):
+    dialog.preview.picker.pick.click()
+    assert not dialog.isVisible()
+    for _ in range(clicks):
+        qtbot.mouseClick(canvas.viewport(), LEFT)
+    qtbot.waitUntil(lambda: canvas.mapTool() is add_point)
+    assert dialog.isVisible() and add_point.added == []
+    qtbot.mouseClick(canvas.viewport(), LEFT)
+    assert len(add_point.added) == 1
+
+
+@pytest.mark.parametrize("way", ["Esc on the map", "Esc elsewhere", "right button"])
+def test_esc_brings_the_dialog_back(dialog, desktop, canvas, add_point, qtbot, way):
+    dialog.preview.picker.pick.click()
+    assert "Esc" in said(desktop.bar)
+    if way == "right button":
+        qtbot.mouseClick(canvas.viewport(), Qt.MouseButton.RightButton)
+    else:
+        qtbot.keyClick(canvas if way == "Esc on the map" else desktop.toolbar, Qt.Key.Key_Escape)
+    assert dialog.isVisible() and not dialog.previewing.busy and desktop.bar.items() == []
+    qtbot.waitUntil(lambda: canvas.mapTool() is add_point)
+
+
+@pytest.mark.parametrize("transform", [None, (500_000, 30, 0, 4_000_000, 0, -30), (500_000, 26, 15, 4e6, 15, -26)])
+def test_a_click_centres_the_window(dialog, canvas, project, scene, finish, qtbot, tmp_path, transform):
+    path = scene.write(tmp_path / "placed.tif", scene.noisy, georeferenced=bool(transform))
+    if transform:
+        gdal.Open(path, gdal.GA_Update).SetGeoTransform(transform)
+        canvas.setDestinationCrs(QgsCoordinateReferenceSystem("EPSG:4326"))
+    layer = project.addMapLayer(QgsRasterLayer(path, "placed"))
+    dialog.form.input.layers.setLayer(layer)
+    to_map = QgsCoordinateTransform(layer.crs(), canvas.mapSettings().destinationCrs(), project)
+    canvas.setExtent(to_map.transformBoundingBox(layer.extent()))
+
+    def on_map(column, row):
+        return to_map.transform(QgsPointXY(*gdal.ApplyGeoTransform(transform or (0, 1, 0, 0, 0, -1), column, row)))
+
+    dialog.preview.picker.side.setCurrentIndex(0)
+    dialog.preview.picker.pick.click()
+    qtbot.mouseClick(canvas.viewport(), LEFT, pos=place_on(canvas, on_map(40.5, 55.5)))
+    finish(dialog.previewing)
+    assert dialog.preview.shown.corner == (0, 23, 8)
+    (outline,) = (item for item in canvas.items() if isinstance(item, QgsRubberBand) and item.size())
+    assert outline.getPoint(0, 0).compare(on_map(8, 23), 1e-6)
+    dialog.close()
+    assert outline.size() == 0
