@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 # Word processors and spreadsheets turn a hyphen into a dash.
 _DASH = re.compile(r"\s*[-\u2010-\u2015\u2212]\s*")
 _RANGE = re.compile(r"([0-9]{1,9})(?:-([0-9]{1,9}))?")
+_LONGEST_LIST = 40  # characters
 
 
 def parse_ranges(text: str) -> list[tuple[int, int]]:
@@ -45,3 +46,15 @@ def band_indices(text: str, count: int, first_band: int = 1) -> frozenset[int]:
         for first, last in parse_ranges(text)
         for index in range(max(first - first_band, 0), min(last - first_band + 1, count))
     )
+
+
+def counted_bands(count: int) -> str:
+    return "1 band" if count == 1 else f"{count} bands"
+
+
+def named_bands(indices: Sequence[int], first_band: int = 1) -> str:
+    """The start of a sentence: "Band 3 is", or "6 bands (131-136) are". A long list is left out."""
+    text = bands_text(indices, first_band)
+    if len(indices) == 1:
+        return f"Band {text} is"
+    return f"{len(indices)} bands ({text}) are" if len(text) <= _LONGEST_LIST else f"{len(indices)} bands are"

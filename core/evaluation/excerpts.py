@@ -24,16 +24,16 @@ class Excerpts:
     """The windows are of one size, and do not depend on the memory setting or on the blocks."""
 
     def __init__(self, cube: Cube, progress: Progress) -> None:
-        self._cube = cube
+        self.cube = cube
         self.windows = choose_windows(cube, progress)
         self._kept: dict[int, np.ndarray] = {}
-        self._part = Part.RESTORED
+        self.is_of_stripes = False  # whether the result is the input less its stripes
         self.empty = np.ones(cube.shape[0], bool)  # for each band, over the whole scene
 
     def add(self, block: Block) -> None:
         """Takes a block with the restored image, or else with the stripes."""
-        self._part = Part.RESTORED if Part.RESTORED in block.parts else Part.STRIPES
-        values = block.parts[self._part]
+        self.is_of_stripes = Part.RESTORED not in block.parts
+        values = block.parts[Part.STRIPES if self.is_of_stripes else Part.RESTORED]
         self.empty[self.empty] = np.isnan(values[self.empty]).all((1, 2))
         for index, (rows, columns) in enumerate(self.windows):
             (own_rows, its_rows), (own_columns, its_columns) = (
@@ -50,8 +50,8 @@ class Excerpts:
     def pairs(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Each window before and after, as bands x rows x columns. They are given up as they are handed out."""
         for index in sorted(self._kept):
-            before, kept = self._cube.read(*self.windows[index]), self._kept.pop(index)
-            yield before, kept if self._part is Part.RESTORED else before - kept
+            before, kept = self.cube.read(*self.windows[index]), self._kept.pop(index)
+            yield before, before - kept if self.is_of_stripes else kept
 
 
 def choose_windows(cube: Cube, progress: Progress) -> list[Window]:

@@ -57,7 +57,8 @@ def restore(
         progress.info(f"Stripes were removed along {family}.")
     if given and all(family.shape != "given" for family in findings.families):
         progress.warning("No stripes were found along the lines of DETECTORS: check that its first band numbers them.")
-    verdict = judge(excerpts, findings)
+    with blas.limited_threads(1):
+        verdict = judge(excerpts, findings, settings, first_band, progress)
     (progress.info if verdict.status == "ok" else progress.warning)(str(verdict))
     return replace(findings, verdict=verdict)
 
