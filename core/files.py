@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-import os
-from contextlib import ExitStack
 from dataclasses import asdict, replace
+from functools import partial
+from typing import Callable
+
+import numpy as np
 
 from .errors import InputError, OutputError
 from .evaluation.quality import Quality, assess
 from .evaluation.simulate import simulate
+from .inspection import Inspection, inspect
 from .model.image.exponent import ExponentFits, fit_exponents
 from .progress import Feedback, Progress
-from .raster.read.opening import open_scene
 from .raster.read.options import ReadOptions
-from .raster.read.reader import RasterCube, decoding_effort, load
-from .raster.read.same_grid import open_on_grid
-from .raster.scene import Scene
 from .raster.write.outputs import Outputs, PathName
-from .report import Pictures, exponent_page, quality_page, restoration_page
-from .results import Block, Findings, Part
+from .report import COLUMN_TYPES, Pictures, band_table, exponent_page, inspection_page, quality_page, restoration_page
+from .report.pages import check_drawing, verdict_page
+from .results import Block, Findings, Part, Verdict
+from .run import Run
 from .settings import SPECS, Settings
 from .solvers.dispatch import restore
 
@@ -51,7 +52,9 @@ def denoise_file(
     rasters = {Part.RESTORED: output, Part.STRIPES: stripes, Part.SPARSE: sparse, Part.RESIDUAL: residual}
     if not any([*rasters.values(), report]):
         raise OutputError("There is nothing to write: name at least one output.")
-    with _Run(read, settings, scratch_dir, feedback) as run:
+    if report:
+        check_drawing()
+    with Run(read, settings, scratch_dir, feedback) as run:
         scene = run.open(source)
         settings.check_ranks(*scene.shape)
         settings.check_skipped(scene.pixels.layout.shape[0])
@@ -72,7 +75,8 @@ def denoise_file(
         findings = restore(cube, settings, wanted, emit, restoring, *lines, first_band=scene.box[0].start + 1)
         if pictures is not None:
             progress.part(solved, 1, "Drawing the report").advance(0)
-            outputs.write_report(restoration_page(scene.name, cube.band_labels, settings, findings, pictures))
+            draw = partial(restoration_page, scene.name, cube.band_labels, settings, findings, pictures)
+            _report_beside(outputs, bool(outputs.parts), draw, scene.name, findings.verdict, progress)
         chosen = {f"used_{name}": value for name, value in asdict(findings.choices).items()}
         chosen |= {f"stripe_family_{number}": family for number, family in enumerate(findings.families, 1)}
         record = {
@@ -88,6 +92,40 @@ def denoise_file(
     return findings
 
 
+def inspect_file(
+    source: PathName,
+    output: PathName | None = None,
+    *,
+    report: PathName | None = None,
+    settings: Settings | None = None,
+    detectors: PathName | None = None,
+    read: ReadOptions | None = None,
+    scratch_dir: PathName | None = None,
+    feedback: Feedback | None = None,
+) -> Inspection:
+    """Measures each band of a raster file. `output` is a CSV file with a row a band, and `report` an HTML page.
+
+    Of `settings`, only the memory and the threads count.
+    """
+    settings = settings or Settings()
+    if report:
+        check_drawing()
+    with Run(read, settings, scratch_dir, feedback) as run:
+        scene = run.open(source)
+        scenes = [scene, run.open_on_grid(detectors, "DETECTORS", scene)] if detectors else [scene]
+        outputs = Outputs(scenes, {}, report, run, table=output)
+        (cube, *lines), progress = run.load(scenes, share=0.2)
+        zero = np.array([-band.offset / (band.scale or 1) for band in scene.bands])
+        found = inspect(cube, settings, progress.part(0, 0.9 if report else 1), scene.box[0].start + 1, zero, *lines)
+        found.verdict.log(progress)
+        outputs.write_table(band_table(scene.bands, found), COLUMN_TYPES)
+        if report:
+            draw = partial(inspection_page, scene.name, scene.bands, found)
+            _report_beside(outputs, bool(output), draw, scene.name, found.verdict, progress)
+        outputs.publish(progress.part(1, 1, "Saving"))
+    return found
+
+
 def estimate_p_file(
     source: PathName,
     *,
@@ -97,7 +135,7 @@ def estimate_p_file(
     scratch_dir: PathName | None = None,
     feedback: Feedback | None = None,
 ) -> ExponentFits:
-    with _Run(read, Settings(memory_mb=memory_mb), scratch_dir, feedback) as run:
+    with Run(read, Settings(memory_mb=memory_mb), scratch_dir, feedback) as run:
         scene = run.open(source)
         outputs = Outputs([scene], {}, report, run)
         (cube,), progress = run.load([scene], share=0.6)
@@ -119,7 +157,7 @@ def simulate_file(
     scratch_dir: PathName | None = None,
     feedback: Feedback | None = None,
 ) -> None:
-    with _Run(read, Settings(memory_mb=memory_mb), scratch_dir, feedback) as run:
+    with Run(read, Settings(memory_mb=memory_mb), scratch_dir, feedback) as run:
         scene = run.open(source)
         outputs = Outputs([scene], {Part.RESTORED: output}, None, run)
         (cube,), progress = run.load([scene], share=0.2)
@@ -141,7 +179,7 @@ def assess_files(
 ) -> Quality:
     """Without `reference_read`, the same part of both files is read."""
     reference_read = reference_read or replace(read or ReadOptions(), layer_nodata=())
-    with _Run(read, Settings(memory_mb=memory_mb), scratch_dir, feedback) as run:
+    with Run(read, Settings(memory_mb=memory_mb), scratch_dir, feedback) as run:
         scenes = [run.open(source), run.open(reference, reference_read)]
         if scenes[0].shape != scenes[1].shape:
             sizes = ["{0} has {2} rows, {3} columns and {1} bands".format(s.name, *s.shape) for s in scenes]
@@ -155,46 +193,18 @@ def assess_files(
     return quality
 
 
-class _Run(ExitStack):
-    """Holds a run's inputs, scratch files and drafts, and lets go of them however it ends."""
-
-    def __init__(
-        self, read: ReadOptions | None, settings: Settings, scratch_dir: PathName | None, feedback: Feedback | None
-    ) -> None:
-        super().__init__()
-        self._read, self._settings, self._scratch_dir = read or ReadOptions(), settings, scratch_dir
-        self._progress = Progress(feedback or Feedback(), "Reading")
-        self._options: list[ReadOptions] = []
-
-    def open(self, source: PathName, read: ReadOptions | None = None) -> Scene:
-        self._progress.advance(0)
-        self._options.append(read or self._read)
-        return open_scene(source, self._options[-1], self, self._progress)
-
-    def open_on_grid(self, source: PathName, name: str, scene: Scene) -> Scene:
-        other, options = open_on_grid(os.fspath(source), name, scene, self, self._progress)
-        self._options.append(options)
-        return other
-
-    def load(self, scenes: list[Scene], share: float) -> tuple[list[RasterCube], Progress]:
-        """The opened scenes as cubes, and the rest of the progress bar. Decoding them all takes `share` of it."""
-        cubes, done = [], 0.0
-        bands, workers = sum(scene.shape[0] for scene in scenes), self._settings.workers
-        for scene, options in zip(scenes, self._options):
-            part = scene.shape[0] / bands
-            start, done = done, done + max(decoding_effort(scene) * share * part, 0.01)
-            memory_mb = self._settings.memory_mb * part
-            progress = self._progress.part(start, done)
-            cubes.append(load(scene, options, self, memory_mb, workers, self._scratch_dir, progress))
-        return cubes, self._progress.part(done, 1)
-
-    def record(self, scene: Scene) -> dict[str, object]:
-        """What was read, for the output's metadata."""
-        bands, rows, columns = scene.box
-        return {
-            "first_band": bands.start + 1,
-            "last_band": bands.stop,
-            "window": f"{columns.start} {rows.start} {columns.stop - columns.start} {rows.stop - rows.start}",
-            "band_axis": self._read.band_axis,
-            "edge_fill": self._read.edge_fill,
-        }
+def _report_beside(
+    outputs: Outputs, has_others: bool, draw: Callable[[], str], title: str, verdict: Verdict, progress: Progress
+) -> None:
+    """Finished outputs are worth more than their report, whatever goes wrong with it."""
+    try:
+        outputs.write_report(draw())
+    except Exception as error:
+        if not has_others:
+            raise
+        problem = f"The report could not be made, but the other outputs are whole: {str(error) or repr(error)}"
+        progress.warning(problem)
+        try:
+            outputs.write_report(verdict_page(title, verdict, problem))
+        except OutputError:
+            outputs.drop_report()

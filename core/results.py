@@ -8,6 +8,8 @@ from typing import Callable
 
 import numpy as np
 
+from .progress import Progress
+
 _NOTICEABLE = 0.1  # of the noise, or 1% of its power; every band gets some correction, however small
 
 
@@ -96,6 +98,9 @@ class Verdict:
 
     def __str__(self) -> str:
         return f"Verdict: {self.status}. {self.findings}"
+
+    def log(self, progress: Progress) -> None:
+        (progress.info if self.status == "ok" else progress.warning)(str(self))
 
 
 UNJUDGED = Verdict("check", "The result was not judged.")

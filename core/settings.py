@@ -193,6 +193,7 @@ class Settings:
 
 
 SPECS: dict[str, Spec] = {item.name: item.metadata["spec"] for item in fields(Settings)}
+INSPECT_SETTINGS = ("memory_mb", "threads")  # all that an inspection takes
 
 
 def rank_limits(bands: int, rows: int, columns: int) -> dict[str, int]:

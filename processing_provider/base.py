@@ -1,7 +1,8 @@
-"""What the five algorithms share: reading parameters, reporting errors, and handing back layers."""
+"""What the algorithms share: reading parameters, reporting errors, and handing back layers."""
 
 from __future__ import annotations
 
+import os
 import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,16 +13,19 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeedback,
+    QgsProcessingOutputString,
     QgsProcessingUtils,
 )
 from qgis.PyQt.QtGui import QIcon
 
 from ..core.errors import Cancelled, LrtdahlError
 from ..core.progress import Feedback
+from ..core.results import Verdict
 from ..core.settings import SPECS, Spec
 from .dependencies import missing_dependency, preload
-from .feedback import QgisFeedback
+from .feedback import QgisFeedback, inert
 from .identity import ICON, tr
+from .manual import help_url
 from .parameters import Parameters, parameter_for, read_values
 from .source import Source, add_input, read_input
 
@@ -72,6 +76,9 @@ class Algorithm(QgsProcessingAlgorithm):
     def svgIconPath(self) -> str:
         return ICON
 
+    def helpUrl(self) -> str:
+        return help_url()
+
     def tags(self) -> list[str]:
         return tr("hyperspectral,multispectral,raster,noise,stripes,tensor,lrtdahl").split(",")
 
@@ -101,21 +108,21 @@ class Algorithm(QgsProcessingAlgorithm):
     def processAlgorithm(
         self, parameters: Parameters, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> Parameters:
-        feedback = feedback or QgsProcessingFeedback()
+        log = QgisFeedback(feedback or QgsProcessingFeedback())
         try:
             if isinstance(self._job, LrtdahlError):
                 raise self._job
             preload()
             common = {"read": self._job.source.options, "scratch_dir": QgsProcessingUtils.tempFolder()}
-            return self.execute(self._job, parameters, context, feedback=QgisFeedback(feedback), **common)
+            return self.execute(self._job, parameters, context, feedback=log, **common)
         except Cancelled:
             return {}
         except QgsProcessingException:
             raise
         except Exception as error:
             if not isinstance(error, LrtdahlError):
-                feedback.pushDebugInfo(traceback.format_exc())
-            raise QgsProcessingException(plain_message(error)) from None
+                log.debug(traceback.format_exc())
+            raise QgsProcessingException(inert(plain_message(error))) from None
 
     def report_path(self, parameters: Parameters, context: QgsProcessingContext) -> str | None:
         path: str = self.parameterAsFileOutput(parameters, "REPORT", context)
@@ -125,6 +132,18 @@ class Algorithm(QgsProcessingAlgorithm):
             raise LrtdahlError(problem)
         preload("matplotlib.backends.backend_agg")
         return path
+
+    def add_verdict(self) -> None:
+        self.addOutput(QgsProcessingOutputString("VERDICT", tr("Verdict (ok or check)")))
+        self.addOutput(QgsProcessingOutputString("FINDINGS", tr("Findings")))
+
+    @staticmethod
+    def verdict(verdict: Verdict) -> Parameters:
+        return {"VERDICT": verdict.status, "FINDINGS": verdict.findings}
+
+    @staticmethod
+    def written(paths: Mapping[str, str | None]) -> Parameters:
+        return {name: path for name, path in paths.items() if path and os.path.exists(path)}
 
     @staticmethod
     def announced(figures: dict[str, float], report: str | None, feedback: Feedback) -> Parameters:

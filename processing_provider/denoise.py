@@ -6,14 +6,14 @@ from dataclasses import asdict, fields, replace
 from numbers import Integral
 from typing import Any
 
-from qgis.core import QgsProcessingContext, QgsProcessingOutputNumber, QgsProcessingOutputString
+from qgis.core import QgsProcessingContext, QgsProcessingOutputNumber
 
 from ..core.file_specs import KEEP_TYPE
 from ..core.results import Choices, Findings
 from ..core.settings import SPECS, Settings
 from .base import Algorithm, Job
 from .identity import tr
-from .layers import layer_to_load, raster_output
+from .layers import layer_to_load, output_path, raster_output
 from .parameters import Parameters, explained, report_parameter
 from .source import RasterParameter, locate
 from .styling import draw_diverging
@@ -59,13 +59,12 @@ class Restoring(Algorithm):
         }
         for field in fields(Choices):
             self.addOutput(QgsProcessingOutputNumber(field.name.upper(), labels[field.name]))
-        self.addOutput(QgsProcessingOutputString("VERDICT", tr("Verdict (ok or check)")))
-        self.addOutput(QgsProcessingOutputString("FINDINGS", tr("Findings")))
+        self.add_verdict()
 
     @staticmethod
     def choices(findings: Findings) -> Parameters:
         """With the verdict. The numbers are Python's own, since Qt cannot carry NumPy's."""
-        return {"VERDICT": findings.verdict.status, "FINDINGS": findings.verdict.findings} | {
+        return Algorithm.verdict(findings.verdict) | {
             name.upper(): int(value) if isinstance(value, Integral) else float(value)
             for name, value in asdict(findings.choices).items()
         }
@@ -88,8 +87,9 @@ class Denoise(Restoring):
             "Takes Gaussian noise, stripes, impulses and dead lines out of a hyperspectral or multispectral raster.\n"
             "An input and an output are all it needs. A rank, p or stripe direction that is not set is chosen from "
             "the data, and each choice is logged and returned as a number.\n"
-            "The input equals the restored raster plus the stripes, the sparse noise and the residual. If the "
-            "residual shows the scene, signal was lost: raise the spectral image rank, or lower lambda1."
+            "The input equals the restored raster plus the stripes, the sparse noise and the residual.\n"
+            "Each run checks whether it removed scene or left stripes. VERDICT is ok or check, and FINDINGS says "
+            "why, with the cure."
         )
 
     def add_results(self) -> None:
@@ -107,8 +107,7 @@ class Denoise(Restoring):
         from ..core.files import denoise_file
 
         paths = {
-            name: self.parameterAsOutputLayer(parameters, name, context) or None
-            for name in ("OUTPUT", "STRIPES", "SPARSE", "RESIDUAL")
+            name: output_path(self, parameters, name, context) for name in ("OUTPUT", "STRIPES", "SPARSE", "RESIDUAL")
         }
         paths["REPORT"] = self.report_path(parameters, context)
         findings = denoise_file(
@@ -132,4 +131,4 @@ class Denoise(Restoring):
         ):
             if layer := layer_to_load(self, context, job.source, paths[name], suffix):
                 draw_diverging(layer, int(strength.argmax()) + 1)
-        return {name: path for name, path in paths.items() if path} | self.choices(findings)
+        return self.written(paths) | self.choices(findings)

@@ -2,16 +2,31 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsProcessingFeedback
+import inspect
+import re
+
+from qgis.core import QgsApplication, QgsProcessingFeedback
 
 from ..core.progress import Feedback
 from .identity import tr
+
+
+def inert(text: str) -> str:
+    """`text` with look-alikes for what the log panel of many a QGIS would read as HTML.
+
+    Escaping will not do: Processing hands the same text to its own dialog, which would show the escapes.
+    """
+    if QgsApplication.platform() == "qgis_process":
+        return text
+    return re.sub(r"&(?=#?\w+;)", "\uff06", text).replace("<", "\u2039").replace(">", "\u203a")
 
 
 class QgisFeedback(Feedback):
     def __init__(self, feedback: QgsProcessingFeedback) -> None:
         self._feedback = feedback
         self._stage = ""
+        # A feedback that takes the messages itself gets them as they are.
+        self._worded = str if inspect.ismethod(feedback.pushInfo) else inert
 
     def progress(self, fraction: float, stage: str) -> None:
         # Processing logs every text it is given, so a stage is named once.
@@ -21,10 +36,13 @@ class QgisFeedback(Feedback):
         self._feedback.setProgress(100 * fraction)
 
     def info(self, message: str) -> None:
-        self._feedback.pushInfo(message)
+        self._feedback.pushInfo(self._worded(message))
 
     def warning(self, message: str) -> None:
-        self._feedback.pushWarning(message)
+        self._feedback.pushWarning(self._worded(message))
+
+    def debug(self, message: str) -> None:
+        self._feedback.pushDebugInfo(self._worded(message))
 
     def is_cancelled(self) -> bool:
         return bool(self._feedback.isCanceled())

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsProcessingProvider
+from pathlib import Path
+
+from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from ..core.raster import OUTPUT_EXTENSIONS
@@ -14,6 +16,7 @@ from .dependencies import missing_dependency
 from .estimate_p import EstimateP
 from .export_stripes import ExportStripes
 from .identity import ICON, NAME, tr
+from .inspect_bands import Inspect
 from .loaded_outputs import LoadedOutputs
 from .simulate_noise import SimulateNoise
 
@@ -22,10 +25,17 @@ class LrtdahlProvider(QgsProcessingProvider):
     def load(self) -> bool:
         self._holder = LoadedOutputs().closed
         locks.holders.append(self._holder)
+        QgsApplication.processingRegistry().providerAdded.connect(self._on_added)
         return bool(super().load())
 
     def unload(self) -> None:
         locks.holders.remove(self._holder)
+        QgsApplication.processingRegistry().providerAdded.disconnect(self._on_added)
+
+    def _on_added(self, provider_id: str) -> None:
+        if provider_id == self.id():
+            self._add_models()
+            self.algorithmsLoaded.emit()
 
     def id(self) -> str:
         return "lrtdahl"
@@ -58,9 +68,28 @@ class LrtdahlProvider(QgsProcessingProvider):
     def defaultRasterFileFormat(self) -> str:
         return OUTPUT_DRIVERS["tif"]
 
+    def supportedOutputVectorLayerExtensions(self) -> list[str]:
+        return ["csv"]
+
+    def supportedOutputTableExtensions(self) -> list[str]:
+        return ["csv"]
+
+    def defaultVectorFileExtension(self, hasGeometry: bool = True) -> str:
+        return "csv"
+
     def supportsNonFileBasedOutput(self) -> bool:
         return False
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (Denoise, ExportStripes, EstimateP, SimulateNoise, AssessQuality):
+        for algorithm in (Denoise, Inspect, ExportStripes, EstimateP, SimulateNoise, AssessQuality):
             self.addAlgorithm(algorithm())
+        self._add_models()
+
+    def _add_models(self) -> None:
+        """A model looks its steps up as it is read, which fails until the registry has this provider."""
+        if QgsApplication.processingRegistry().providerById(self.id()) is self:
+            for path in sorted(Path(__file__).parent.glob("*.model3")):
+                model = QgsProcessingModelAlgorithm()
+                if model.fromFile(str(path)):
+                    model.setGroup(tr("Models"))
+                    self.addAlgorithm(model)

@@ -6,7 +6,9 @@ import math
 from dataclasses import dataclass
 
 from qgis.core import (
+    Qgis,
     QgsColorRampShader,
+    QgsContrastEnhancement,
     QgsGradientColorRamp,
     QgsGradientStop,
     QgsMapLayer,
@@ -19,6 +21,7 @@ from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtXml import QDomDocument
 
 _SYMBOLOGY = QgsMapLayer.StyleCategory.Symbology
+_STRETCHES = QgsContrastEnhancement.ContrastEnhancementAlgorithm
 _BAND_ATTRIBUTES = ("redBand", "greenBand", "blueBand", "grayBand", "band")
 _SAMPLED_PIXELS = 250_000
 
@@ -29,12 +32,13 @@ class Style:
 
     xml: str
     bands: int
+    is_byte: bool
 
     @classmethod
     def of(cls, layer: QgsRasterLayer) -> Style:
         document = QDomDocument("qgis")
         layer.exportNamedStyle(document, categories=_SYMBOLOGY)
-        return cls(document.toString(), layer.bandCount())
+        return cls(document.toString(), layer.bandCount(), layer.dataProvider().dataType(1) == Qgis.DataType.Byte)
 
     def apply(self, layer: QgsRasterLayer, first_band: int | None, last_band: int | None) -> None:
         """Draws `layer`, which holds that range of the input's bands, with the input's bands and stretch.
@@ -57,6 +61,21 @@ class Style:
         # An input's alpha band becomes no-data in the result.
         renderer.setAttribute("alphaBand", -1)
         layer.importNamedStyle(document, _SYMBOLOGY)
+        if self.is_byte:
+            _stretch_as_bytes(layer)
+
+
+def _stretch_as_bytes(layer: QgsRasterLayer) -> None:
+    """Bytes are drawn with no stretch, which would spread a float's whole range over the greys."""
+    renderer = layer.renderer()
+    for channel in ("Red", "Green", "Blue", ""):
+        current = getattr(renderer, f"{channel.lower()}ContrastEnhancement" if channel else "contrastEnhancement", None)
+        if current and (current() is None or current().contrastEnhancementAlgorithm() == _STRETCHES.NoEnhancement):
+            stretch = QgsContrastEnhancement(layer.dataProvider().dataType(1))
+            stretch.setMinimumValue(0)
+            stretch.setMaximumValue(255)
+            stretch.setContrastEnhancementAlgorithm(_STRETCHES.StretchToMinimumMaximum)
+            getattr(renderer, f"set{channel}ContrastEnhancement")(stretch)
 
 
 def draw_diverging(layer: QgsRasterLayer, band: int) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..band_ranges import counted_bands, named_bands
 from ..progress import Progress
-from ..results import Findings, Verdict
+from ..results import Findings, StripeFamily, Verdict
 from ..settings import USUAL_LAMBDA1, USUAL_LAMBDA2, Method, Settings
 from .excerpts import Excerpts
 from .lines import SHORTEST_SIDE, Lines, LineSearch, fine_detail
@@ -66,9 +66,13 @@ def judge(excerpts: Excerpts, findings: Findings, settings: Settings, first_band
 def _stripes_removed(findings: Findings, settings: Settings) -> tuple[bool, str]:
     if not findings.families:
         return False, "No stripes were removed." if settings.remove_stripes else "Stripe removal was off."
-    angles = _listed(list(dict.fromkeys(_degrees(family.direction) for family in findings.families)))
-    bands = {band for family in findings.families for band in family.bands}
-    return False, f"Stripes at {angles} removed from {counted_bands(len(bands))}."
+    return False, stripe_summary(findings.families, "removed from")
+
+
+def stripe_summary(families: Sequence[StripeFamily], verb: str) -> str:
+    angles = _listed(list(dict.fromkeys(_degrees(family.direction) for family in families)))
+    bands = {band for family in families for band in family.bands}
+    return f"Stripes at {angles} {verb} {counted_bands(len(bands))}."
 
 
 def _scene_lost(removal: Removal | None, settings: Settings, is_of_stripes: bool) -> tuple[bool, str]:

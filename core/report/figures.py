@@ -15,6 +15,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ..inspection import CONSTANT, EMPTY, MARKED_BAD, NOISE_ONLY, SATURATED
 from ..model.image.step_histogram import StepFit
 from .pictures import BandPictures
 
@@ -22,6 +23,7 @@ DPI = 120
 _WIDTH = 10.0  # inches
 _BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#bbbbbb"
 _NO_DATA = "#e8dfc8"
+_FLAG_COLOURS = {EMPTY: "#777777", CONSTANT: "#cc79a7", MARKED_BAD: _GREEN, SATURATED: _ORANGE, NOISE_ONLY: "#f0c000"}
 # Figures share matplotlib's font cache and its parser of tick labels.
 _DRAWING = threading.Lock()
 
@@ -32,6 +34,43 @@ def per_band(series: Sequence[tuple[str, np.ndarray]]) -> bytes:
     for panel, (label, values), colour in zip(panels, series, (_BLUE, _ORANGE)):
         panel.plot(np.arange(1, len(values) + 1), values, ".-", color=colour, linewidth=1, markersize=3)
         _label_counted(panel, "Band", label, len(values))
+    return _png(figure)
+
+
+def spectra(places: np.ndarray, axis: str, series: Sequence[tuple[str, np.ndarray]], flags: Sequence[str]) -> bytes:
+    """Four measures against each band's place. A line stops at a gap in the bands, and where they double back."""
+    figure = Figure((_WIDTH, 6), DPI, facecolor="white", constrained_layout=True)
+    steps = np.diff(places)
+    usual = float(np.median(steps)) if len(steps) else 1.0
+    # The bands of a multispectral sensor lie at any distance, so only among many is a long step a gap.
+    breaks = np.flatnonzero((steps * usual <= 0) | ((np.abs(steps) > 3 * abs(usual)) & (len(places) > 20))) + 1
+    kinds = [flag for flag in _FLAG_COLOURS if flag in flags]
+    for panel, (label, values) in zip(figure.subplots(2, 2, sharex=True).flat, series):
+        along, broken = (np.insert(each, breaks, np.nan) for each in (places, values))
+        panel.plot(along, broken, ".-", color=_BLUE, linewidth=1, markersize=3)
+        for flag in kinds:
+            spans = [(place - usual / 2, usual) for place, each in zip(places, flags) if each == flag]
+            shade = {"color": _FLAG_COLOURS[flag], "alpha": 0.35, "linewidth": 0, "label": flag}
+            panel.broken_barh(spans, (0, 1), transform=panel.get_xaxis_transform(), **shade)
+        low, high = np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)
+        panel.set(xlabel=axis, ylabel=label, ylim=(1.05 * low, 1.05 * high or 1))
+        panel.xaxis.set_major_locator(MaxNLocator("auto", integer=axis == "Band", min_n_ticks=1, steps=[1, 2, 5, 10]))
+        panel.tick_params(labelbottom=True)
+        panel.grid(alpha=0.3)
+    if kinds:
+        figure.axes[-1].legend(fontsize="small")
+    return _png(figure)
+
+
+def eigenvalues(values: np.ndarray, rank: int) -> bytes:
+    """All of them, and beside that those around the rank."""
+    figure, panels = _figure(2, 3)
+    for panel, count in zip(panels, (len(values), min(2 * rank + 5, len(values)))):
+        panel.semilogy(np.arange(1, count + 1), np.maximum(values[:count], 1e-3), ".-", color=_BLUE, linewidth=1)
+        panel.axhline(1, color=_GREEN, linestyle=":", label="Noise")
+        panel.axvline(rank + 0.4, color=_ORANGE, linestyle="--", linewidth=1, label=f"Rank {rank}")
+        _label_counted(panel, "Component", "Eigenvalue", count)
+    panels[0].legend(frameon=False)
     return _png(figure)
 
 

@@ -6,6 +6,8 @@ import base64
 from collections.abc import Iterable, Sequence
 from html import escape
 
+from ..results import Verdict
+
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: #fff; max-width: 1000px;
        margin: 2em auto; padding: 0 1em; }
@@ -16,6 +18,9 @@ th, td { text-align: left; padding: 0.2em 1.5em 0.2em 0; border-bottom: 1px soli
 figure { margin: 1em 0; }
 figcaption { font-weight: 600; }
 img { width: 100%; }
+p.ok, p.check { padding: 0.6em 1em; border-left: 6px solid; }
+p.ok { background: #e6f4ea; border-color: #1e8e3e; }
+p.check { background: #fff3cd; border-color: #f0a000; }
 summary { cursor: pointer; }
 """
 
@@ -37,6 +42,12 @@ def heading(text: str) -> str:
 
 def paragraph(text: str) -> str:
     return f"<p>{escape(text)}</p>"
+
+
+def verdict(found: Verdict) -> str:
+    """Green or amber, and in words too."""
+    kind, word = ("ok", "OK") if found.status == "ok" else ("check", "Check")
+    return f'<p class="{kind}"><strong>{word}.</strong> {escape(found.findings)}</p>'
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

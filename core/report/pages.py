@@ -1,4 +1,4 @@
-"""The three reports, each one HTML page that needs no other file."""
+"""The reports, each one HTML page that needs no other file."""
 
 from __future__ import annotations
 
@@ -11,10 +11,13 @@ import numpy as np
 
 from ..errors import OutputError
 from ..evaluation.quality import Quality
+from ..inspection import Inspection
 from ..model.image.exponent import ExponentFits
-from ..results import Findings
+from ..raster.bands import Band
+from ..results import Findings, Verdict
 from ..settings import SPECS, Method, Settings
 from . import markup
+from .band_table import band_rows
 from .pictures import Pictures
 
 _STOPPING = {
@@ -32,6 +35,7 @@ def restoration_page(
     shown = _bands_to_show(findings)
     measures = ("Noise (standard deviation)", findings.noise), ("Stripes (RMS)", findings.stripe_strength)
     pieces = [
+        markup.verdict(findings.verdict),
         markup.paragraph(_summary(settings, findings)),
         markup.heading("Before and after"),
         markup.paragraph(
@@ -98,9 +102,53 @@ def quality_page(title: str, band_labels: Sequence[str], quality: Quality) -> st
     return markup.page(f"LRTDAHL quality of {title}", pieces)
 
 
-def _figures() -> ModuleType:
+def inspection_page(title: str, bands: Sequence[Band], found: Inspection) -> str:
+    figures = _figures()
+    places, axis = np.arange(len(bands), dtype=float) + found.first_band, "Band"
+    if all(band.wavelength for band in bands):
+        # Units are a file's own text, so only known ones are drawn.
+        units = {"Nanometers": " (nm)", "Micrometers": " (µm)"}.get(bands[0].wavelength_units, "")
+        places, axis = np.array([float(band.wavelength) for band in bands]), f"Wavelength{units}"
+    measures = (
+        ("Noise", found.noise),
+        ("Signal-to-noise ratio", found.snr),
+        ("Stripes", found.stripes),
+        ("Sparse noise (%)", 100 * found.sparse_share),
+    )
+    header, *rows = band_rows(bands, found, digits=4)
+    pieces = [
+        markup.verdict(found.verdict),
+        markup.heading("Each band"),
+        markup.paragraph(
+            "Noise and stripes are standard deviations in the input's stored units. The signal is the band's mean."
+        ),
+        markup.figure(figures.spectra(places, axis, measures, found.flags), "Flagged bands are shaded"),
+        markup.folded_table("The figures for each band", header, rows),
+        markup.heading("Eigenvalues"),
+        markup.paragraph(
+            "Of the bands, each divided by its noise, without stripes and sparse noise. As in MNF, a component that "
+            "holds only noise is near 1. Where neighbouring bands share their noise, those components slope "
+            "through 1 instead. The rank is the number of components that a run keeps."
+        ),
+        markup.figure(figures.eigenvalues(found.eigenvalues, found.rank), f"The spectral rank is {found.rank}")
+        if len(found.eigenvalues)
+        else markup.paragraph("No band has any."),
+    ]
+    return markup.page(f"LRTDAHL inspection of {title}", pieces)
+
+
+def verdict_page(title: str, verdict: Verdict, problem: str) -> str:
+    """Stands in for a report that could not be drawn."""
+    return markup.page(f"LRTDAHL verdict on {title}", [markup.verdict(verdict), markup.paragraph(problem)])
+
+
+def check_drawing() -> None:
     if importlib.util.find_spec("matplotlib") is None:
         raise OutputError("A report needs matplotlib, which is not installed: install it, or leave REPORT empty.")
+
+
+def _figures() -> ModuleType:
+    check_drawing()
     from . import figures
 
     return figures

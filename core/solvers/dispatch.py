@@ -59,8 +59,17 @@ def restore(
         progress.warning("No stripes were found along the lines of DETECTORS: check that its first band numbers them.")
     with blas.limited_threads(1):
         verdict = judge(excerpts, findings, settings, first_band, progress)
-    (progress.info if verdict.status == "ok" else progress.warning)(str(verdict))
+    verdict.log(progress)
     return replace(findings, verdict=verdict)
+
+
+def separate(
+    cube: Cube, settings: Settings, wanted: frozenset[Part], emit: Emit, progress: Progress, detectors: Cube | None
+) -> Findings:
+    """As `restore`, for a caller that only measures the parts: nothing is logged or judged."""
+    given = _given_lines(detectors, settings)
+    findings: Findings = _solver(cube, settings, progress).restore(cube, settings, wanted, emit, progress, *given)
+    return findings
 
 
 def choose(

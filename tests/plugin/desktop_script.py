@@ -114,7 +114,7 @@ def use_model_designer():
     from processing.modeler.ModelerParametersDialog import ModelerParametersDialog
 
     model = QgsProcessingModelAlgorithm()
-    model.fromFile(str(next(Path(sys.modules["lrtdahl"].__file__).parent.rglob("*.model3"))))
+    model.fromFile(str(next(Path(sys.modules["lrtdahl"].__file__).parent.rglob("estimate_*.model3"))))
     designer = ModelerDialog.create(model)
     designer.show()
     yield

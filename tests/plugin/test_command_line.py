@@ -3,6 +3,7 @@
 import shutil
 import socket
 
+import numpy as np
 import pytest
 from installed_plugin import InstalledPlugin, RunFailed
 from osgeo import gdal
@@ -17,7 +18,7 @@ def test_denoise_takes_a_header_and_returns_numbers(installed, scene, tmp_path):
 
 def test_the_shipped_model_hands_p_to_denoise_and_assesses_the_result(installed, process, scene, tmp_path):
     clean = scene.write(tmp_path / "clean.tif", scene.clean)
-    (model,) = installed.plugin.rglob("*.model3")
+    (model,) = installed.plugin.rglob("estimate_denoise_assess.model3")
     outputs = {"denoise:Restored": tmp_path / "out.tif", "assessquality:Report": tmp_path / "quality.html"}
     printed = installed.execute(installed.command(model, INPUT=scene.path, REFERENCE=clean, **outputs))
     given = gdal.Open(str(tmp_path / "out.tif")).GetMetadata()
@@ -26,6 +27,16 @@ def test_the_shipped_model_hands_p_to_denoise_and_assesses_the_result(installed,
     quality = process("assessquality", INPUT=str(tmp_path / "out.tif"), REFERENCE=clean)
     assert f"MPSNR = {quality['MPSNR']:.4g}" in printed
     assert (tmp_path / "quality.html").is_file()
+
+
+def test_the_model_without_a_reference_is_in_the_toolbox_and_skips_the_bad_bands(installed, scene, tmp_path):
+    scene.noisy[3] = np.random.default_rng(0).normal(0, 40, scene.noisy.shape[1:])
+    path = scene.write(tmp_path / "blind.tif", scene.noisy)
+    outputs = {"denoise:Restored": tmp_path / "out.tif", "inspect:Bands": tmp_path / "bands.csv"}
+    installed.execute(installed.command("Inspect and denoise", INPUT=path, **outputs))
+    changed = (scene.read(tmp_path / "out.tif") != scene.noisy).any((1, 2))
+    assert np.flatnonzero(~changed).tolist() == [3]
+    assert "noise only" in (tmp_path / "bands.csv").read_text(encoding="utf-8-sig").splitlines()[4]
 
 
 def test_a_failure_is_one_sentence(installed, scene, tmp_path):

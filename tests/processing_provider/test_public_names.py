@@ -17,14 +17,20 @@ EXTRAS = "STRIPES SPARSE RESIDUAL REPORT"
 NAMES = {
     "denoise": ("INPUT OUTPUT", f"{READING} {SETTINGS} KEEP_TYPE {EXTRAS}", f"OUTPUT {EXTRAS} {NUMBERS}"),
     "exportstripes": ("INPUT OUTPUT", f"{READING} {SETTINGS}", f"OUTPUT {NUMBERS}"),
+    "inspect": (
+        "INPUT OUTPUT",
+        f"{READING} MEMORY_MB THREADS REPORT",
+        "OUTPUT REPORT BAD_BANDS RANK_SPECTRAL VERDICT FINDINGS",
+    ),
     "estimatep": ("INPUT", f"{READING} MEMORY_MB REPORT", "P_HEIGHT P_WIDTH P_SPECTRAL REPORT"),
     "simulatenoise": ("INPUT OUTPUT", f"{READING} CASE SEED MEMORY_MB", "OUTPUT"),
     "assessquality": ("INPUT REFERENCE", f"{READING} MEMORY_MB REPORT", "MPSNR MSSIM MSAM REPORT"),
 }
+MODELS = ("Estimate p, denoise and assess", "Inspect and denoise")
 
 
 def test_the_algorithm_ids(provider):
-    assert {algorithm.id() for algorithm in provider.algorithms()} == {f"lrtdahl:{name}" for name in NAMES}
+    assert {algorithm.id() for algorithm in provider.algorithms()} == {f"lrtdahl:{name}" for name in (*NAMES, *MODELS)}
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -1,5 +1,7 @@
+import numpy as np
 import pytest
-from qgis.core import QgsContrastEnhancement, QgsCoordinateReferenceSystem, QgsMultiBandColorRenderer
+from osgeo import gdal
+from qgis.core import QgsContrastEnhancement, QgsCoordinateReferenceSystem, QgsMultiBandColorRenderer, QgsRasterLayer
 
 
 @pytest.fixture
@@ -49,3 +51,16 @@ def test_stripes_open_on_their_strongest_band_around_zero(process, project, scen
     assert (low.value, middle.value) == (-high.value, 0)
     assert 100 < high.value < 1000
     assert low.color.blue() > low.color.red() and high.color.red() > high.color.blue()
+
+
+@pytest.mark.parametrize("bands", [[1, 5, 9], [1]])
+def test_the_result_of_bytes_is_drawn_in_their_colours(process, project, scene, tmp_path, bands):
+    path = str(tmp_path / "bytes.tif")
+    gdal.Translate(path, scene.path, outputType=gdal.GDT_Byte, bandList=bands, scaleParams=[[0, 4000, 0, 255]])
+    source = project.addMapLayer(QgsRasterLayer(path, "bytes"))
+    process("denoise", load=True, INPUT=source, OUTPUT="TEMPORARY_OUTPUT")
+    greens = []
+    for layer in (source, *project.mapLayersByName("bytes restored")):
+        block = layer.renderer().block(1, layer.extent(), 48, 40)
+        greens.append([block.color(index) >> 8 & 255 for index in range(48 * 40)])
+    assert np.std(greens[1]) == pytest.approx(np.std(greens[0]), rel=0.3)

@@ -4,7 +4,7 @@ from installed_plugin import ROOT
 from qgis.core import QgsProcessingParameterDefinition
 
 HEADER = ["| Parameter | Algorithms | Default | Values | Meaning |", "|---|---|---|---|---|"]
-NAMES = ["denoise", "exportstripes", "estimatep", "simulatenoise", "assessquality"]
+NAMES = ["denoise", "exportstripes", "inspect", "estimatep", "simulatenoise", "assessquality"]
 
 
 def default_of(parameter):
@@ -29,7 +29,7 @@ def values_of(parameter):
         low, high = parameter.minimum(), parameter.maximum()
         return f"{low:g} or more" if high > 1e9 else f"{low:g} to {high:g}"
     kinds = {"boolean": "true, false", "extent": "xmin,xmax,ymin,ymax [CRS]", "fileDestination": "HTML file"}
-    kinds["string"] = "bands"
+    kinds |= {"string": "bands", "vectorDestination": "CSV file"}
     return kinds.get(parameter.type(), "raster")
 
 

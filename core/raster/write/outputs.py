@@ -36,6 +36,7 @@ class Outputs:
         stack: ExitStack,
         *,
         keep_type: bool = False,
+        table: PathName | None = None,
     ) -> None:
         """The rasters are shaped like the first input. Raises `OutputError` for what can be seen to fail."""
         self._stack, self._keep_type = stack, keep_type
@@ -46,6 +47,11 @@ class Outputs:
             with writing(target):
                 beside[target] = companions(target, shape)
         groups = [[target, *beside[target].values()] for target in self._targets.values()]
+        self._table = _local(table) if table else None
+        if self._table:
+            if self._table.suffix.lower() != ".csv":
+                raise OutputError(f"{self._table.name} must end in .csv.")
+            groups.append([self._table, self._table.with_suffix(".csvt")])
         _check_names(groups + ([[self._report]] if self._report else []), inputs)
         self._drafts = Drafts(stack)
         self._raster_drafts = {}
@@ -54,6 +60,8 @@ class Outputs:
             dtype = stored if keep_type and (part is Part.RESTORED or stored == np.float64) else np.dtype(np.float32)
             self._raster_drafts[part] = self._drafts.add(target, beside[target], stored_bytes(target, shape, dtype))
         self._report_draft = self._drafts.add(self._report, {}) if self._report else None
+        if self._table:
+            self._table_draft = self._drafts.add(self._table, {".csvt": self._table.with_suffix(".csvt")})
         self._writers: dict[Part, RasterWriter | LookupWriter] = {}
 
     @property
@@ -87,6 +95,18 @@ class Outputs:
         if self._report and self._report_draft:
             with writing(self._report):
                 self._report_draft.write_text(page, encoding="utf-8", errors="replace")
+
+    def drop_report(self) -> None:
+        """The run is then published without one, and an earlier run's does not stay beside it."""
+        if self._report_draft:
+            self._report_draft.unlink(missing_ok=True)
+
+    def write_table(self, text: str, types: str) -> None:
+        """A CSV file, with the mark by which spreadsheets know UTF-8, and the types of its columns for GDAL."""
+        if self._table:
+            with writing(self._table):
+                self._table_draft.write_bytes(text.encode("utf-8-sig", "replace"))
+                Path(f"{self._table_draft}.csvt").write_text(types, encoding="ascii")
 
     def publish(self, progress: Progress, record: Mapping[str, Any] | None = None, image: str = "restored") -> None:
         """`record` goes into each raster's metadata, and `image` says what the main one holds."""
