@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, ClassVar
 
 from qgis.core import (
@@ -21,12 +20,8 @@ from qgis.core import (
 from qgis.PyQt import sip
 
 from .identity import tr
-from .loaded_outputs import layers_of
 from .parameters import Parameters, explained
 from .source import Source
-
-# On a layer: the name that it was given, before and after numbering. A name that differs from the second is the user's.
-_GIVEN_NAME = "lrtdahl/givenName"
 
 
 def raster_output(name: str, label: str, text: str, optional: bool = False) -> Any:
@@ -79,7 +74,7 @@ def name_after_input(
     if parameter is not None and details.name == parameter.description():
         details.name = f"{source.name} {suffix}"
         details.forceName = True
-        details.setPostProcessor(_Naming.kept())
+        details.setPostProcessor(_Numbering.kept())
     return str(details.name)
 
 
@@ -101,35 +96,25 @@ def layer_to_load(
     return context.temporaryLayerStore().addMapLayer(layer)
 
 
-class _Naming(QgsProcessingLayerPostProcessorInterface):
-    """Numbers a name that the project already has, and renames the layers that showed another scene in this file."""
+class _Numbering(QgsProcessingLayerPostProcessorInterface):
+    """Numbers a name that the project already has."""
 
-    _alive: ClassVar[list[_Naming]] = []
+    _alive: ClassVar[list[_Numbering]] = []
 
     @classmethod
-    def kept(cls) -> _Naming:
+    def kept(cls) -> _Numbering:
         """QGIS deletes it, and until then its Python half must live."""
-        naming = cls()
-        cls._alive.append(naming)
+        numbering = cls()
+        cls._alive.append(numbering)
         for each in list(cls._alive):
             if sip.isdeleted(each):
                 with suppress(ValueError):  # another run's thread was quicker
                     cls._alive.remove(each)
-        return naming
+        return numbering
 
     def postProcessLayer(self, layer: QgsMapLayer, context: QgsProcessingContext, _: QgsProcessingFeedback) -> None:
         project, name = layer.project(), layer.name()
-        if project is None:
-            return
-        layer.setName("")
-        for other in layers_of(project, [Path(layer.source())]):
-            plain, numbered = other.customProperty(_GIVEN_NAME) or (name, None)
-            if plain != name and other.name() == numbered:
-                _give_name(other, name)
-        _give_name(layer, name)
-
-
-def _give_name(layer: QgsMapLayer, name: str) -> None:
-    names = itertools.chain([name], (f"{name} {number}" for number in itertools.count(2)))
-    layer.setName(next(each for each in names if not layer.project().mapLayersByName(each)))
-    layer.setCustomProperty(_GIVEN_NAME, [name, layer.name()])
+        if project is not None:
+            taken = {other.name() for other in project.mapLayers().values() if other.id() != layer.id()}
+            names = itertools.chain([name], (f"{name} {number}" for number in itertools.count(2)))
+            layer.setName(next(each for each in names if each not in taken))

@@ -123,10 +123,10 @@ def test_cancelling_leaves_an_earlier_output_and_nothing_else(process, scene, tm
 
 
 def test_scratch_files_go_to_the_processing_folder(process, scene, monkeypatch):
-    from lrtdahl.core import files
+    from lrtdahl.core import run
 
-    folders, load = [], files.load
-    monkeypatch.setattr(files, "load", lambda *arguments: folders.append(arguments[5]) or load(*arguments))
+    folders, load = [], run.load
+    monkeypatch.setattr(run, "load", lambda *arguments: folders.append(arguments[5]) or load(*arguments))
     process("estimatep", INPUT=scene.path)
     assert folders == [QgsProcessingUtils.tempFolder()]
 

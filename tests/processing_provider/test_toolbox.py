@@ -9,7 +9,6 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingOutputLayerDefinition,
-    QgsRasterLayer,
 )
 from qgis.gui import QgsMessageLogViewer
 from qgis.PyQt.QtCore import QUrl
@@ -85,12 +84,10 @@ def test_repeated_runs_get_names_of_their_own(process, project, scene):
     assert names(project) == ["fields noisy", "fields noisy 2", "fields noisy 3"]
 
 
-def test_a_replaced_file_keeps_the_users_name_but_not_the_old_scenes(process, project, make_scene, tmp_path):
-    output = str(tmp_path / "out.tif")
-    process("simulatenoise", load=True, INPUT=make_scene("spring").path, OUTPUT=output)
-    project.addMapLayer(QgsRasterLayer(output, "mine"))
-    process("simulatenoise", load=True, INPUT=make_scene("autumn").path, OUTPUT=output)
-    assert names(project) == ["autumn noisy", "autumn noisy 2", "mine"]
+def test_the_layer_of_a_replaced_file_takes_the_new_scenes_name(process, project, make_scene, tmp_path):
+    for name in ("spring", "autumn", "autumn"):
+        process("simulatenoise", load=True, INPUT=make_scene(name).path, OUTPUT=str(tmp_path / "out.tif"))
+        assert names(project) == [f"{name} noisy"]
 
 
 def test_the_log_panel_shows_names_and_tracebacks_whole(process, scene, tmp_path, monkeypatch, qtbot):
