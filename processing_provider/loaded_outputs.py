@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Callable
 
-from qgis.core import QgsMapLayer, QgsProject, QgsRasterLayer
+from qgis.core import QgsMapLayer, QgsProject, QgsRasterLayer, QgsVectorLayer
 from qgis.PyQt.QtCore import QObject, pyqtSignal, pyqtSlot
 from qgis.PyQt.QtXml import QDomDocument
 
@@ -32,14 +32,18 @@ class LoadedOutputs(QObject):
 
     @contextmanager
     def closed(self, paths: Sequence[Path]) -> Iterator[None]:
-        layers: list[_Closed] = []
+        layers: list[_Closed | _ClosedTable] = []
+
+        def close() -> None:
+            layers.extend(map(_Closed, layers_of(QgsProject.instance(), paths)))
+            layers.extend(map(_ClosedTable, _reading(QgsProject.instance(), paths, "ogr")))
 
         def reopen() -> None:
             for layer in layers:
                 layer.reopen()
 
         try:
-            self._on_main_thread(lambda: layers.extend(map(_Closed, layers_of(QgsProject.instance(), paths))))
+            self._on_main_thread(close)
             yield
         finally:
             # Calls are made in order, so this finds the layers even if the one above came late.
@@ -60,13 +64,30 @@ class LoadedOutputs(QObject):
 
 def layers_of(project: QgsProject, paths: Sequence[Path]) -> list[QgsRasterLayer]:
     """The raster layers that read one of these files, under whatever name."""
+    return _reading(project, paths, "gdal")
+
+
+def _reading(project: QgsProject, paths: Sequence[Path], provider: str) -> list[QgsMapLayer]:
     found = []
     for layer in project.mapLayers().values():
-        if isinstance(layer, QgsRasterLayer) and layer.providerType() == "gdal":
+        if layer.providerType() == provider:
+            file = layer.source().partition("|option:" if provider == "gdal" else "|")[0]
             with suppress(OSError, ValueError):
-                if any(os.path.samefile(layer.source().partition("|option:")[0], path) for path in paths):
+                if any(os.path.samefile(file, path) for path in paths):
                     found.append(layer)
     return found
+
+
+class _ClosedTable:
+    def __init__(self, layer: QgsVectorLayer) -> None:
+        self._id, self._source = layer.id(), layer.source()
+        layer.reload()  # closes the connections that QGIS keeps for reading features
+        layer.setDataSource("", layer.name(), "ogr")
+
+    def reopen(self) -> None:
+        layer = QgsProject.instance().mapLayer(self._id)
+        if layer is not None:
+            layer.setDataSource(self._source, layer.name(), "ogr")
 
 
 class _Closed:

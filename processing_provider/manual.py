@@ -12,6 +12,7 @@ from qgis.PyQt.QtGui import QTextDocument
 _DOCS = Path(__file__).resolve().parent.parent / "docs"
 _STYLE = (
     "<meta charset='utf-8'><style>body { max-width: 60em; margin: 2em auto; line-height: 1.4; }"
+    "img { max-width: 100%; }"
     "p { margin: 0.5em 0 !important; } table { border-collapse: collapse; } td { padding: 0 0.5em; }</style></head>"
 )
 

@@ -23,6 +23,7 @@ DPI = 120
 _WIDTH = 10.0  # inches
 _BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#bbbbbb"
 _NO_DATA = "#e8dfc8"
+_STEEP = 20  # times the median: one such band would flatten the others on a linear axis
 _FLAG_COLOURS = {EMPTY: "#777777", CONSTANT: "#cc79a7", MARKED_BAD: _GREEN, SATURATED: _ORANGE, NOISE_ONLY: "#f0c000"}
 # Figures share matplotlib's font cache and its parser of tick labels.
 _DRAWING = threading.Lock()
@@ -54,6 +55,9 @@ def spectra(places: np.ndarray, axis: str, series: Sequence[tuple[str, np.ndarra
             panel.broken_barh(spans, (0, 1), transform=panel.get_xaxis_transform(), **shade)
         low, high = np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)
         panel.set(xlabel=axis, ylabel=label, ylim=(1.05 * low, 1.05 * high or 1))
+        usual_value = np.median(values[values > 0]) if (values > 0).any() else np.inf
+        if high > _STEEP * usual_value:
+            panel.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(usual_value)))
         panel.xaxis.set_major_locator(MaxNLocator("auto", integer=axis == "Band", min_n_ticks=1, steps=[1, 2, 5, 10]))
         panel.tick_params(labelbottom=True)
         panel.grid(alpha=0.3)

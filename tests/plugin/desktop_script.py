@@ -12,7 +12,7 @@ import processing
 import qgis.utils
 from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProject
 from qgis.PyQt.QtCore import QTimer
-from qgis.PyQt.QtWidgets import QApplication, QDialog, QMessageBox, QTextBrowser
+from qgis.PyQt.QtWidgets import QApplication, QDialog, QDialogButtonBox, QMessageBox, QTextBrowser
 from qgis.utils import iface
 
 FOLDER = Path(os.environ["LRTDAHL_TEST_FOLDER"])
@@ -86,6 +86,18 @@ def use_toolbox():
     dialog.close()
 
 
+def use_inspection():
+    dialog = processing.createAlgorithmDialog("lrtdahl:inspect", {"INPUT": only_the_scene()})
+    dialog.show()
+    yield
+    help_button = dialog.buttonBox().button(QDialogButtonBox.StandardButton.Help)
+    seen["help"] = help_button is not None and help_button.isVisible()
+    dialog.runButton().click()
+    yield from idle()
+    seen["tables"] = [layer.featureCount() for layer in QgsProject.instance().mapLayersByName("fields bands")]
+    dialog.close()
+
+
 def use_batch():
     from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
 
@@ -145,7 +157,7 @@ def everything():
     seen["imported at start"] = sorted(
         {"lrtdahl.bundled.tensorly", "lrtdahl.ui.dialog", "lrtdahl.core.solvers.dispatch"} & sys.modules.keys()
     )
-    for use in (use_dialog, use_toolbox, use_batch, use_model_designer):
+    for use in (use_dialog, use_toolbox, use_inspection, use_batch, use_model_designer):
         yield from use()
     seen["cores"] = [tucker_core()]
     seen["tensorly"] = [module.__file__ for name, module in sys.modules.items() if name.endswith("tensorly")]

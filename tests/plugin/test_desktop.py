@@ -63,6 +63,10 @@ def test_the_toolbox_gives_a_layer_and_leaves_automatic_settings_unset(seen):
     assert seen["toolbox settings"] == defaults | {"BAND_AXIS": 0, "EDGE_FILL": 0, "KEEP_TYPE": False}
 
 
+def test_the_inspection_loads_its_table_and_has_a_help_button(seen):
+    assert (seen["tables"], seen["help"]) == ([12], True)
+
+
 def test_batch_mode_runs_each_row(seen, folder):
     assert [len(Scene.read(folder / f"batch{row}.tif")) for row in (0, 1)] == [12, 6]
 

@@ -56,6 +56,16 @@ def test_the_table_of_bands_loads_with_numbers_as_numbers(process, project, scen
     assert rows[0]["flag"] == "empty" and rows[4]["noise"] == pytest.approx(40, rel=0.2)
 
 
+def test_a_loaded_table_that_is_replaced_shows_the_new_rows(process, project, scene, tmp_path, windows_locks):
+    for last_band in (12, 5):
+        process("inspect", load=True, INPUT=scene.path, OUTPUT=str(tmp_path / "bands.csv"), LAST_BAND=last_band)
+        (layer,) = project.mapLayers().values()
+        assert (layer.name(), layer.featureCount(), len(list(layer.getFeatures()))) == (
+            "fields bands",
+            *[last_band] * 2,
+        )
+
+
 def test_both_models_are_in_the_toolbox_and_stay_after_a_refresh(provider, process, scene):
     for _ in range(2):
         models = [algorithm for algorithm in provider.algorithms() if algorithm.group() == "Models"]
