@@ -1,12 +1,15 @@
-"""The functions for notebooks: arrays of rows x columns x bands in and out, NaN for no data."""
+"""The functions for notebooks: arrays in and out, NaN for no data."""
 
 from __future__ import annotations
 
+import numbers
+import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .array_axes import doubt_about_last, named_axis
 from .cube import ArrayCube
 from .errors import InputError
 from .model.image.exponent import fit_exponents
@@ -36,19 +39,24 @@ class Exponents(NamedTuple):
 
 
 def denoise(
-    cube: Any, settings: Settings | None = None, feedback: Feedback | None = None, *, detectors: Any = None
+    cube: Any,
+    settings: Settings | None = None,
+    feedback: Feedback | None = None,
+    *,
+    detectors: Any = None,
+    band_axis: int | str | None = None,
 ) -> Restoration:
     """Splits `cube` into a low-rank image with hyper-Laplacian gradients, stripes, sparse noise and Gaussian noise.
 
     `cube` is rows x columns x bands, or rows x columns for one band, and is not changed. NaN, infinite and masked
-    values are no data. The parts are float32, or float64 for a type that float32 cannot hold.
+    values are no data. The parts are NumPy arrays of its shape: float32, or float64 where its type needs that.
+    `band_axis` is the axis of the bands if not the last, such as 0 for rasterio's arrays. An xarray `DataArray` needs
+    none, or the name of a dimension, and its `_FillValue` is no data.
     `detectors` is rows x columns, and numbers each pixel's detector: 0 and no data are unknown, and a sign is ignored.
     """
-    source, settings = _as_cube(cube), settings or Settings()
+    (source, axis), settings = _scene(cube, band_axis, feedback), settings or Settings()
     settings.check_skipped(source.shape[0])
-    lines = None if detectors is None else _as_cube(detectors)
-    if lines is not None and lines.shape[1:] != source.shape[1:]:
-        raise InputError(f"The detectors must have the cube's {source.shape[1:]} pixels, not {lines.shape[1:]}.")
+    lines = None if detectors is None else _lines(detectors, cube, source, axis)
     dtype = source.read(slice(0), slice(0)).dtype
     parts = {part: np.empty(source.shape, dtype) for part in Part}
 
@@ -57,22 +65,59 @@ def denoise(
             parts[part][:, block.rows, block.columns] = values
 
     findings = dispatch.restore(source, settings, frozenset(Part), keep, Progress(feedback or Feedback()), lines)
-    arrays = {part.value: np.moveaxis(values, 0, 2).reshape(np.shape(cube)) for part, values in parts.items()}
+    arrays = {part.value: np.moveaxis(values, 0, axis).reshape(np.shape(cube)) for part, values in parts.items()}
     return Restoration(**arrays, choices=findings.choices, families=findings.families, verdict=findings.verdict)
 
 
-def estimate_p(cube: Any, feedback: Feedback | None = None) -> Exponents:
+def estimate_p(cube: Any, feedback: Feedback | None = None, *, band_axis: int | str | None = None) -> Exponents:
     """The hyper-Laplacian exponents of the clean scene's steps from row to row, column to column and band to band."""
-    fits = fit_exponents(_as_cube(cube), Progress(feedback or Feedback()))
+    fits = fit_exponents(_scene(cube, band_axis, feedback)[0], Progress(feedback or Feedback()))
     return Exponents(fits.height.p, fits.width.p, fits.spectral.p)
 
 
-def _as_cube(cube: Any) -> ArrayCube:
+def _scene(cube: Any, band_axis: int | str | None, feedback: Feedback | None) -> tuple[ArrayCube, int]:
+    """The cube, and which of its axes holds the bands."""
+    values = _values(cube)
+    axis = named_axis(cube, values.ndim, band_axis)
+    if axis is None:
+        axis = 2
+        if doubt := doubt_about_last(values.shape):
+            feedback.warning(doubt) if feedback else warnings.warn(doubt, stacklevel=3)
+    return _as_cube(values, axis), axis
+
+
+def _lines(detectors: Any, cube: Any, source: ArrayCube, cube_axis: int) -> ArrayCube:
+    values = _values(detectors)
+    axis = named_axis(detectors, values.ndim, None)
+    if axis is None:
+        axis = cube_axis if values.ndim == 3 else 2
+    lines = _as_cube(values, axis)
+    own, scenes = _grid_names(detectors, axis), _grid_names(cube, cube_axis)
+    if own != scenes and own == scenes[::-1]:
+        lines = ArrayCube(lines.values.swapaxes(1, 2))
+    if lines.shape[1:] != source.shape[1:]:
+        raise InputError(f"The detectors must have the cube's {source.shape[1:]} pixels, not {lines.shape[1:]}.")
+    return lines
+
+
+def _grid_names(array: Any, band_axis: int) -> list[Any]:
+    return [name for axis, name in enumerate(getattr(array, "dims", ())) if axis != band_axis]
+
+
+def _values(cube: Any) -> np.ndarray:
     values = np.asanyarray(cube)
     if values.dtype.kind not in "iuf":
         raise InputError(f"The cube must hold real numbers, not {values.dtype}.")
     if values.ndim not in (2, 3) or not values.size:
         raise InputError(f"The cube must be rows x columns x bands, each at least 1, not of shape {values.shape}.")
+    # rioxarray leaves the no-data value in the array unless it is asked to mask it.
+    fill = getattr(cube, "attrs", {}).get("_FillValue") if hasattr(cube, "dims") else None
+    if isinstance(fill, numbers.Real) and (is_fill := values == fill).any():
+        values = np.ma.masked_array(values, is_fill)
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(np.result_type(values.dtype, np.float32)), np.nan)
-    return ArrayCube(np.moveaxis(np.atleast_3d(values), 2, 0))
+    return values
+
+
+def _as_cube(values: np.ndarray, band_axis: int) -> ArrayCube:
+    return ArrayCube(np.moveaxis(np.atleast_3d(values), band_axis, 0))

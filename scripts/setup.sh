@@ -14,7 +14,7 @@ case "${1-}" in
     test)
         packages=$QGIS_PACKAGES
         modules="qgis osgeo numpy scipy matplotlib"
-        tools="$CORE_TEST_TOOLS pytest-qt pytest-xdist"
+        tools="$CORE_TEST_TOOLS pytest-qt pytest-xdist distributed hatchling xarray"
         ;;
     *) echo "usage: $0 zip|test|lint" >&2 && exit 2 ;;
 esac

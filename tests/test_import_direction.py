@@ -49,6 +49,12 @@ def test_a_layer_imports_nothing_from_above_it(folder):
     assert [(path.name, name) for path, name in imports(folder) if f"{name}.".startswith(forbidden)] == []
 
 
+def test_only_the_command_knows_dask_and_nothing_knows_the_command():
+    found = [(path, name) for folder in ("core", "processing_provider", "ui") for path, name in imports(folder)]
+    assert {path.name for path, name in found if name.startswith(("dask", "distributed"))} == {"cluster.py"}
+    assert {path.parent.name for path, name in found if name.startswith("lrtdahl.core.command")} == {"command"}
+
+
 def test_gdal_is_imported_in_one_package():
     folders = {path.relative_to(ROOT).parts[:2] for path, name in imports("core") if name.startswith("osgeo")}
     assert folders == {("core", "raster")}

@@ -22,8 +22,8 @@ from raster_samples import (
 from lrtdahl.core.errors import Cancelled
 from lrtdahl.core.files import assess_files, denoise_file, estimate_p_file, simulate_file
 from lrtdahl.core.raster import EdgeFill, ReadOptions
-from lrtdahl.core.raster.write.provenance import version
 from lrtdahl.core.settings import Settings
+from lrtdahl.core.version import version
 
 QUICK = Settings(max_iterations=5, p_height=0.5, p_width=0.5, p_spectral=0.5)
 denoise = partial(denoise_file, settings=QUICK)

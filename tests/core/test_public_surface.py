@@ -16,8 +16,14 @@ def test_the_public_names():
 
 
 def test_the_array_functions_arguments_and_results():
-    assert list(inspect.signature(core.denoise).parameters) == ["cube", "settings", "feedback", "detectors"]
-    assert list(inspect.signature(core.estimate_p).parameters) == ["cube", "feedback"]
+    assert list(inspect.signature(core.denoise).parameters) == [
+        "cube",
+        "settings",
+        "feedback",
+        "detectors",
+        "band_axis",
+    ]
+    assert list(inspect.signature(core.estimate_p).parameters) == ["cube", "feedback", "band_axis"]
     cube = np.random.default_rng(0).random((12, 12, 3))
     assert [item.name for item in fields(core.denoise(cube))] == [
         "restored",

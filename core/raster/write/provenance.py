@@ -2,18 +2,12 @@
 
 from __future__ import annotations
 
-import configparser
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
+from ...version import version
+
 FORMAT = 1
-
-
-def version() -> str:
-    plugin = configparser.ConfigParser(interpolation=None)
-    plugin.read(Path(__file__).resolve().parents[3] / "metadata.txt", encoding="utf-8")
-    return plugin.get("general", "version", fallback="unknown")
 
 
 def provenance(content: str, values: Mapping[str, Any]) -> dict[str, str]:

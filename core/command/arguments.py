@@ -1,0 +1,148 @@
+"""The command's options, made from the same specifications as the toolbox's parameters."""
+
+from __future__ import annotations
+
+import argparse
+import glob
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from ..errors import SettingError
+from ..file_specs import KEEP_TYPE, READING_SPECS
+from ..settings import INSPECT_SETTINGS, SPECS, Spec
+from ..version import version
+from .job import DENOISE, INSPECT, Task
+
+_SETTINGS = {DENOISE: SPECS, INSPECT: {name: SPECS[name] for name in INSPECT_SETTINGS}}
+_FORMATS = ("tif", "bsq", "bil", "bip")
+_PARTS = {"stripes": "the stripes", "sparse": "the impulses and dead lines", "residual": "all else that was removed"}
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        "lrtdahl", description="Takes noise and stripes out of hyperspectral and multispectral rasters."
+    )
+    top.add_argument("--version", action="version", version=f"lrtdahl {version()}")
+    commands = top.add_subparsers(dest="command", required=True)
+
+    denoise = _command(commands, DENOISE, "Restore each scene into a folder.", "for the results", needs_folder=True)
+    outputs = denoise.add_argument_group("outputs")
+    outputs.add_argument("--format", choices=_FORMATS, default=_FORMATS[0], help="GeoTIFF (the default) or ENVI.")
+    _add_specs(outputs, {"keep_type": KEEP_TYPE})
+    for name, text in _PARTS.items():
+        outputs.add_argument(f"--{name}", action="store_true", help=f"Also write {text}, into FOLDER/{name}.")
+    outputs.add_argument("--report", action="store_true", help="Also write a page a scene, into FOLDER/report.")
+
+    about = "Measure each band's noise and stripes, and restore nothing."
+    inspect = _command(commands, INSPECT, about, "for a CSV file a scene. Without it the bands are printed")
+    inspect.add_argument("--report", action="store_true", help="Also write a page a scene, into FOLDER/inspection.")
+
+    for name, command in ((DENOISE, denoise), (INSPECT, inspect)):
+        reading = command.add_argument_group("reading")
+        corners = ("XMIN", "YMIN", "XMAX", "YMAX")
+        reading.add_argument("--extent", nargs=4, type=float, metavar=corners, help="In each scene's own CRS.")
+        _add_specs(reading, READING_SPECS)
+        text = "A raster on every scene's grid whose first band numbers each pixel's detector."
+        reading.add_argument("--detectors", metavar="FILE", type=absolute, help=text)
+        _add_specs(command.add_argument_group("settings"), _SETTINGS[name])
+    return top
+
+
+def task_of(options: argparse.Namespace) -> Task:
+    """Raises `SettingError` for options that contradict each other."""
+    given = vars(options)
+    if options.out is None and (options.report or options.scheduler):
+        raise SettingError("--report and --scheduler need a folder to write to: add --out FOLDER.")
+    return Task(
+        command=options.command,
+        settings={name: given[name] for name in _SETTINGS[options.command]},
+        reading={name: given[name] for name in (*READING_SPECS, "extent")},
+        extras=tuple(name for name in (*_PARTS, "report") if given.get(name)),
+        format=given.get("format", "csv"),
+        keep_type=given.get("keep_type", False),
+        detectors=options.detectors,
+        scratch_dir=options.scratch,
+        again=options.again,
+    )
+
+
+def sources_of(names: Iterable[str]) -> dict[str, str]:
+    """Each input once: its name from any working folder, and as it was typed. Windows leaves wildcards to us."""
+    sources: dict[str, str] = {}
+    for name in names:
+        for match in [name] if os.path.lexists(name) else sorted(glob.glob(name)) or [name]:
+            sources.setdefault(absolute(match), match)
+    return sources
+
+
+def absolute(name: str) -> str:
+    """A file, a subdataset such as NETCDF:scene.nc:radiance, or several joined by ;, with each file's full path."""
+    if os.path.lexists(name):
+        # Only the folder is resolved: a header is looked for beside a link, not beside what it points to.
+        folder, file = os.path.split(os.path.abspath(name))
+        return os.path.join(os.path.realpath(folder), file)
+    if ";" in name:
+        return ";".join(map(absolute, name.split(";")))
+    pieces = name.split(":")
+    for index, piece in enumerate(pieces[1:], 1):
+        if os.path.isfile(path := piece.strip('"')):
+            return ":".join([*pieces[:index], f'"{absolute(path)}"', *pieces[index + 1 :]])
+    return name
+
+
+def _command(commands: Any, name: str, about: str, folder_use: str, needs_folder: bool = False) -> Any:
+    # An abbreviation that a script relies on would stop working when an option is added.
+    command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+    command.usage = f"lrtdahl {name} FILE... {'--out FOLDER' if needs_folder else '[--out FOLDER]'} [options]"
+    add = command.add_argument
+    add("files", nargs="+", metavar="FILE", type=_filled, help="A raster, or a product as it was downloaded.")
+    add("--out", metavar="FOLDER", type=_filled, required=needs_folder, help=f"The folder {folder_use}.")
+    add("--scheduler", metavar="ADDRESS", type=_filled, help="Run the scenes on this Dask scheduler's workers.")
+    add("--again", action="store_true", help="Do not skip the scenes that an earlier run finished.")
+    add("--scratch", metavar="FOLDER", type=os.path.abspath, help="For temporary files, instead of the system's.")
+    add("--verbose", action="store_true", help="Print what is chosen for each scene.")
+    return command
+
+
+def _add_specs(group: Any, specs: Mapping[str, Spec]) -> None:
+    for name, spec in specs.items():
+        flag, words = f"--{name.replace('_', '-')}", _words(spec)
+        text = f"{spec.label}. {spec.help}".replace("%", "%%")
+        if spec.kind is bool:
+            group.add_argument(flag, action=argparse.BooleanOptionalAction, default=spec.default, help=text)
+            continue
+        if spec.default not in (None, ""):
+            text += f" (default: {words[spec.default] if words else spec.default})"
+        shown = "{" + ",".join(words) + "}" if words else {int: "N", float: "X"}.get(spec.kind, "BANDS")
+        default = spec.checked(name, spec.default)
+        group.add_argument(flag, type=partial(_value, name, spec), default=default, metavar=shown, help=text)
+
+
+def _words(spec: Spec) -> list[str]:
+    return [option.lower().replace(" ", "-") for option in spec.options]
+
+
+def _value(name: str, spec: Spec, text: str) -> Any:
+    """A choice is given by its word or, as in the toolbox, by its number."""
+    value: Any = text
+    words = _words(spec)
+    if text.lower() in words:
+        value = words.index(text.lower())
+    elif spec.kind is not str:
+        with suppress(ValueError):
+            value = float(text)
+            value = int(text)
+    try:
+        return spec.checked(name, value)
+    except SettingError as error:
+        problem = f"choose from {', '.join(words)}, not {text!r}." if words else str(error)
+        raise argparse.ArgumentTypeError(problem) from None
+
+
+def _filled(text: str) -> str:
+    if not text.strip():
+        raise argparse.ArgumentTypeError("it is empty.")
+    return text

@@ -1,0 +1,105 @@
+"""The order of a run: read the options, name the outputs, do the scenes, print the table."""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import io
+import os
+import signal
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+
+from ..errors import LrtdahlError, OutputError
+from ..settings import Settings
+from . import cluster, ledger
+from .arguments import parser, sources_of, task_of
+from .display import Display, closing_table, printable, table
+from .job import DENOISE, Job, Task
+from .local import run_here
+from .work import need_gdal
+
+_SOME_FAILED, _CANNOT_START, _INTERRUPTED = 1, 2, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    options = parser().parse_args(arguments)
+    try:
+        with ExitStack() as stack:
+            return _run(options, stack)
+    except LrtdahlError as error:
+        print("lrtdahl:", "\n".join(map(printable, str(error).splitlines())), file=sys.stderr)
+        return _CANNOT_START
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:  # as after `| head`. Python would complain again when it flushes on leaving
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _SOME_FAILED
+
+
+def _run(options: argparse.Namespace, stack: ExitStack) -> int:
+    task = task_of(options)
+    Settings(**task.settings)  # refuses settings that contradict each other, once and not for every scene
+    if options.scheduler:
+        run = partial(cluster.run_on, stack.enter_context(cluster.connect(options.scheduler)))
+    else:
+        need_gdal()
+        run = partial(run_here)
+    folder = Path(os.path.realpath(options.out or stack.enter_context(tempfile.TemporaryDirectory(prefix="lrtdahl"))))
+    labels = sources_of(options.files)
+    jobs = _jobs(task, labels, folder)
+    display = Display({job.source: labels[job.source] for job in jobs}, options.verbose)
+    with _stop_on_signal() as stop:
+        run(jobs, display, stop)
+    display.clear()
+    done = [job for job in jobs if job.source in display.outcomes and display.outcomes[job.source].is_done]
+    for job in () if options.out else done:
+        with open(job.outputs["output"], encoding="utf-8-sig", newline="") as file:
+            print(printable(labels[job.source]), table(list(csv.reader(file))), "", sep="\n")
+    print(closing_table(labels, jobs, display.outcomes, kept=bool(options.out)), flush=True)
+    if len(done) == len(jobs):
+        return 0
+    if stop.is_set():
+        display.say("Stopped. The same command goes on from here." if options.out else "Stopped.")
+    return _INTERRUPTED if stop.is_set() else _SOME_FAILED
+
+
+def _jobs(task: Task, labels: dict[str, str], folder: Path) -> list[Job]:
+    try:
+        results = ledger.made_here(folder, labels) if task.command == DENOISE else set()
+        if len(results) == len(labels):
+            raise OutputError(f"Each input is itself a result in {folder}: to restore it again, name another folder.")
+        if results:
+            print(f"Results in the output folder are left out of the inputs: {len(results)}.", file=sys.stderr)
+        names = ledger.claim_names(folder, [source for source in labels if source not in results], task)
+    except OSError as error:
+        raise OutputError(f"{folder} cannot be the output folder: {error.strerror}.") from None
+    return [Job(task, source, str(folder), name) for source, name in names.items()]
+
+
+@contextmanager
+def _stop_on_signal() -> Iterator[threading.Event]:
+    """The first Ctrl-C, or a batch system's SIGTERM, asks the run to stop. A second one ends the command at once."""
+    stop = threading.Event()
+
+    def ask(*_: object) -> None:
+        stop.set()
+        for number in before:
+            signal.signal(number, signal.SIG_DFL)
+
+    before = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    for number in before:
+        signal.signal(number, ask)
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

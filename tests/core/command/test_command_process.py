@@ -1,0 +1,59 @@
+"""The command as it is installed and as it is interrupted."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+from command_line import ROOT, drafts, ended, environment, posix_only, rows, scene, start, visible, wait_for  # noqa: F401
+from raster_samples import stored
+
+ENDLESS = ("--method", "published", "--max-iterations", 10000, "--tolerance", 0)
+
+# ruff: noqa: F811
+
+
+@posix_only
+def test_the_wheels_command_goes_on_after_a_bad_scene(tmp_path):
+    pytest.importorskip("hatchling")
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
+    install = ["install", "--quiet", "--no-index", "--no-deps", "--no-compile", "--target", tmp_path / "site"]
+    subprocess.run([sys.executable, "-m", "pip", *install, *tmp_path.glob("*.whl")], check=True)
+    (tmp_path / "cut.tif").write_bytes(scene(tmp_path / "día 1.tif").read_bytes()[:3000])
+    done = subprocess.run(
+        [tmp_path / "site" / "bin" / "lrtdahl", "denoise", "cut.tif", "absent.tif", "día 1.tif", "--out", "new/out"],
+        cwd=tmp_path,
+        env={**os.environ, "PYTHONPATH": str(tmp_path / "site"), "PYTHONUTF8": "1"},
+        capture_output=True,
+        encoding="utf-8",
+    )
+    table = rows(done.stdout)
+    assert done.returncode == 1 and "100% 3/3" in done.stderr and "Traceback" not in done.stderr
+    assert table["cut.tif"][0] == "failed" and table["absent.tif"] == ["failed", "-", "absent.tif does not exist."]
+    assert table["día 1.tif"][0] in ("ok", "check") and visible(tmp_path / "new" / "out") == ["día 1.tif"]
+    assert stored(tmp_path / "new" / "out" / "día 1.tif").shape == (8, 24, 28)
+
+
+@posix_only
+def test_ctrl_c_leaves_no_part_of_a_file(environment, tmp_path):
+    scenes = [scene(tmp_path / name).name for name in ("a.tif", "b.tif")]
+    process = start(environment, tmp_path, "denoise", *scenes, "--out", "out", *ENDLESS, start_new_session=True)
+    try:
+        wait_for(lambda: drafts(tmp_path / "out"))
+    finally:
+        os.killpg(process.pid, signal.SIGINT)  # as a terminal sends it
+    status, out, errors = ended(process)
+    assert (status, visible(tmp_path / "out")) == (130, []) and "Traceback" not in errors
+    assert [cells[0] for cells in rows(out).values()] == ["not run"] * 2
+
+
+@posix_only
+def test_a_scene_whose_process_is_killed_does_not_stop_the_rest(environment, tmp_path):
+    psutil = pytest.importorskip("psutil")
+    scene(tmp_path / "a.tif", shape=(96, 96, 40))
+    process = start(environment, tmp_path, "denoise", "a.tif", scene(tmp_path / "b.tif").name, "--out", "out")
+    wait_for(lambda: drafts(tmp_path / "out"))
+    next(child for child in psutil.Process(process.pid).children() if "spawn_main" in str(child.cmdline())).kill()
+    status, out, _ = ended(process)
+    assert (status, visible(tmp_path / "out")) == (1, ["b.tif"]) and "signal 9" in rows(out)["a.tif"][2]
