@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
+
+from .slabs import cached_spans
 
 # The later and the earlier pixel of each pair, from row to row and from column to column.
 NEIGHBOURS: list[tuple[Any, Any]] = [(np.s_[..., 1:, :], np.s_[..., :-1, :]), (np.s_[..., 1:], np.s_[..., :-1])]
@@ -12,11 +15,27 @@ NEIGHBOURS: list[tuple[Any, Any]] = [(np.s_[..., 1:, :], np.s_[..., :-1, :]), (n
 
 def sum_of_three(values: np.ndarray, axis: int) -> np.ndarray:
     """Each value plus its two neighbours along `axis`, with zeros beyond the ends."""
-    total = values.copy()
-    source, target = np.moveaxis(values, axis, 0), np.moveaxis(total, axis, 0)
-    target[1:] += source[:-1]
-    target[:-1] += source[1:]
+    if values.shape[axis] < 2 or not values.size:
+        return values.copy()
+    values = np.ascontiguousarray(values)
+    total, step = np.empty_like(values), math.prod(values.shape[axis:][1:])
+    flat, inner = values.reshape(-1), total.reshape(-1)[step:-step]
+    # One long run is quicker than many rows. It is wrong only at the ends, which are then set.
+    np.add(flat[step:-step], flat[: -2 * step], out=inner)
+    inner += flat[2 * step :]
+    source, target = values.swapaxes(0, axis), total.swapaxes(0, axis)
+    target[0], target[-1] = source[0] + source[1], source[-1] + source[-2]
     return total
+
+
+def sum_of_neighbours(images: np.ndarray, axis: int, out: np.ndarray) -> np.ndarray:
+    """The two values beside each along axis -2 or -1, mirrored at the ends. Both arrays are C-ordered."""
+    step, flat = images.shape[-1] if axis == -2 else 1, images.reshape(-1)
+    np.add(flat[: -2 * step], flat[2 * step :], out=out.reshape(-1)[step:-step])
+    source, target = images.swapaxes(0, axis), out.swapaxes(0, axis)
+    inner = min(len(source) - 1, 1)
+    target[0], target[-1] = 2 * source[inner], 2 * source[-1 - inner]
+    return out
 
 
 def box_sum(images: np.ndarray) -> np.ndarray:
@@ -27,35 +46,63 @@ def box_sum(images: np.ndarray) -> np.ndarray:
 def box_mean(images: np.ndarray, known: np.ndarray) -> np.ndarray:
     """The mean of the known values in each 3 x 3 neighbourhood, and 0 where there are none."""
     weights = known.astype(np.float32)
-    return box_sum(images * weights) / np.maximum(box_sum(weights), np.float32(1e-6))
+    counts = np.maximum(box_sum(weights), np.float32(1e-6))
+    if images.ndim < 3:
+        return box_sum(images * weights) / counts
+    means = np.empty(images.shape, np.result_type(images, weights))
+    weights, counts = np.broadcast_to(weights, images.shape), np.broadcast_to(counts, images.shape)
+    for span in cached_spans(len(images), math.prod(images.shape[1:])):
+        np.divide(box_sum(images[span] * weights[span]), counts[span], out=means[span])
+    return means
 
 
 def spread_into(images: np.ndarray, known: np.ndarray, reach: int) -> np.ndarray:
-    """The images with unknown values grown inwards from the known ones, up to `reach` pixels; 0 beyond."""
-    images = images * known
+    """The images with unknown values grown inwards from the known ones, up to `reach` pixels; 0 beyond.
+
+    `known` has the shape of the images, or of one. Each step gives the rim the mean of its known neighbours.
+    """
+    if known.all():
+        return images.copy()
+    width = images.shape[-1] + 2
+    padded = np.zeros((*images.shape[:-2], images.shape[-2] + 2, width), images.dtype)
+    np.multiply(images, known, out=padded[..., 1:-1, 1:-1])
+    border = [(0, 0)] * (known.ndim - 2) + [(1, 1), (1, 1)]
+    weights, is_open = np.pad(known, border).view(np.uint8), np.pad(~known, border).ravel()
+    flat = padded.reshape(-1, weights.size)
+    around = [row * width + column for row in (-1, 0, 1) for column in (-1, 0, 1) if row or column]
     for _ in range(reach):
-        if known.all():
+        counts = box_sum(weights).ravel()
+        rim = np.flatnonzero(is_open & (counts > 0))
+        if not rim.size:
             break
-        images = np.where(known, images, box_mean(images, known))
-        known = box_sum(known.astype(np.uint8)) > 0
-    return images
+        flat[:, rim] = sum(np.take(flat, rim + offset, 1) for offset in around) / counts[rim]
+        weights.ravel()[rim], is_open[rim] = 1, False
+    return np.ascontiguousarray(padded[..., 1:-1, 1:-1])
 
 
 def _middle(first: np.ndarray, second: np.ndarray, third: np.ndarray) -> np.ndarray:
-    return np.maximum(np.minimum(first, second), np.minimum(np.maximum(first, second), third))
+    low, high = np.minimum(first, second), np.maximum(first, second)
+    return np.maximum(low, np.minimum(high, third, out=high), out=low)
 
 
 def box_median(images: np.ndarray) -> np.ndarray:
     """The median of each 3 x 3 neighbourhood: sort each column of three, then combine three columns."""
     padded = np.pad(images, [(0, 0)] * (images.ndim - 2) + [(1, 1), (1, 1)], "reflect")
-    above, centre, below = padded[..., :-2, :], padded[..., 1:-1, :], padded[..., 2:, :]
-    low, high = np.minimum(np.minimum(above, centre), below), np.maximum(np.maximum(above, centre), below)
-    middle = _middle(above, centre, below)
-    return _middle(
-        np.maximum(np.maximum(low[..., :-2], low[..., 1:-1]), low[..., 2:]),
-        _middle(middle[..., :-2], middle[..., 1:-1], middle[..., 2:]),
-        np.minimum(np.minimum(high[..., :-2], high[..., 1:-1]), high[..., 2:]),
-    )
+    flat, width = padded.ravel(), padded.shape[-1]
+    medians = np.empty_like(flat)  # each at its neighbourhood's first pixel
+    for span in cached_spans(len(flat) - 2 * width - 2, 2):
+        above, centre, below = (flat[span.start + at : span.stop + at + 2] for at in (0, width, 2 * width))
+        low, high = np.minimum(above, centre), np.maximum(above, centre)
+        middle = np.minimum(high, below)
+        np.maximum(low, middle, out=middle)
+        np.minimum(low, below, out=low)
+        np.maximum(high, below, out=high)
+        medians[span] = _middle(
+            np.maximum(np.maximum(low[:-2], low[1:-1]), low[2:]),
+            _middle(middle[:-2], middle[1:-1], middle[2:]),
+            np.minimum(np.minimum(high[:-2], high[1:-1]), high[2:]),
+        )
+    return medians.reshape(padded.shape)[..., :-2, :-2]
 
 
 def as_slice(rising: np.ndarray) -> np.ndarray | slice:

@@ -8,8 +8,15 @@ from typing import Callable, TypeVar
 from ..progress import Progress
 
 SLAB_VALUES = 1 << 17
+_CACHED_VALUES = 1 << 16  # a few arrays of this size stay in the processor's cache from one step to the next
 
 _Result = TypeVar("_Result")
+
+
+def cached_spans(length: int, values_per_index: int, values: int = _CACHED_VALUES) -> list[slice]:
+    """Spans that cover range(length), each of about so many values, where one index stands for `values_per_index`."""
+    step = max(values // max(values_per_index, 1), 1)
+    return [slice(start, min(start + step, length)) for start in range(0, length, step)]
 
 
 class Slabs(ThreadPoolExecutor):

@@ -123,6 +123,10 @@ class RawPixels:
         width = line_length if whole_lines else wanted
         plane_bytes = line_count * width * size
         group = min(max(_BUFFER_BYTES // plane_bytes, 1), len(out))
+        if wanted == line_length and out.dtype == self._stored and out[0].flags.c_contiguous:
+            for plane, start in zip(out, self._starts[planes]):
+                self._file.read_into(bytes_of(plane), start + lines.start * line_bytes)
+            return
         buffer = np.empty((group, line_count, width), self._stored)
         memory = bytes_of(buffer)
         # Each read is (where in a plane of the buffer, where in a plane of the file, length).
@@ -134,7 +138,7 @@ class RawPixels:
         for done in range(0, len(out), group):
             starts = self._starts[planes][done : done + group]
             for index, start in enumerate(starts):
-                plane = memory[index * plane_bytes :]
+                rest = memory[index * plane_bytes :]
                 for place, offset, length in reads:
-                    self._file.read_into(plane[place : place + length], start + offset)
+                    self._file.read_into(rest[place : place + length], start + offset)
             out[done : done + group] = buffer[: len(starts), :, :wanted]

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...numerics.blas import matmul, mix
 from ...numerics.filters import NEIGHBOURS, any_known, box_sum, spread_into
+from ...numerics.slabs import cached_spans
 from ...progress import Progress
 from ...settings import USUAL_LAMBDA1, Settings
 from .mixture_filter import MixtureFilter, fit_mixture_filter
@@ -24,6 +25,9 @@ _USUAL_SPECTRAL_STRENGTH = 0.02
 _MIXTURE_SHARE = 0.85
 _FLAT = 0.005  # a squared step, in usual steps, below which reweighting stops
 _DESCENTS = 4
+
+# In a flattened image: how far on the next pixel lies, and the weight of each pixel's edge to it.
+_Edges = tuple[int, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -45,49 +49,57 @@ class Smoother:
         if self.mixture is not None:
             start = self.mixture.denoised(coefficients / noise)
             start *= noise
-            target = coefficients + np.float32(self.mixture_share) * (start - coefficients)
+            target = start - coefficients
+            target *= np.float32(self.mixture_share)
+            target += coefficients
         result = target
         if any(self.strengths):
-            trust = np.ones(1, np.float32) if certainty is None else certainty + np.float32(1e-3)
-            result = self._descend(target, trust, self._stiffness(start, inside))
+            result = self._descend(target, certainty, self._stiffness(start, inside))
         return _guarded(coefficients, mix(self.spectral, result), self.noise, certainty)
 
-    def _stiffness(self, images: np.ndarray, inside: np.ndarray) -> list[np.ndarray]:
+    def _stiffness(self, images: np.ndarray, inside: np.ndarray) -> list[_Edges]:
         """The weights of the quadratic that touches the lp norm at `images`, for each direction."""
         share = self.step_power / (self.step_power + 2)
         gauge = (share / share.sum() / self.step_power)[None]
-        weights = []
-        for (later, earlier), p, strength in zip(NEIGHBOURS, self.exponents, self.strengths):
-            size = mix(gauge, np.square(images[later] - images[earlier]))[0] + np.float32(_FLAT)
-            weights.append(size ** np.float32(p / 2 - 1) * np.float32(strength) * (inside[later] & inside[earlier]))
-        return weights
+        flat, edges = images.reshape(len(images), -1), []
+        for (later, earlier), step, p, strength in zip(
+            NEIGHBOURS, (inside.shape[1], 1), self.exponents, self.strengths
+        ):
+            is_edge = np.zeros_like(inside)
+            is_edge[earlier] = inside[later] & inside[earlier]
+            weights = np.empty(inside.size - step, np.float32)
+            for span in cached_spans(len(weights), len(flat) // 4):
+                steps = flat[:, step:][:, span] - flat[:, span]
+                weights[span] = mix(gauge, np.square(steps, out=steps))[0]
+            # NumPy vectorises log and exp on more processors than power.
+            weights = np.exp(np.log(weights + np.float32(_FLAT)) * np.float32(p / 2 - 1)) * np.float32(strength)
+            edges.append((step, weights * is_edge.ravel()[:-step]))
+        return edges
 
-    def _descend(self, target: np.ndarray, trust: np.ndarray, stiffness: list[np.ndarray]) -> np.ndarray:
+    def _descend(self, target: np.ndarray, certainty: np.ndarray | None, stiffness: list[_Edges]) -> np.ndarray:
         """Chebyshev iteration. Unlike conjugate gradients it is local, so a block's result is the scene's."""
-        total = np.zeros(target.shape[1:], np.float32)
-        for (later, earlier), weights in zip(NEIGHBOURS, stiffness):
-            total[later] += weights
-            total[earlier] += weights
-        result = np.empty_like(target)
-        trust = np.broadcast_to(trust, target.shape)
+        total = np.zeros(target[0].size, np.float32)
+        for step, weights in stiffness:
+            total[step:] += weights
+            total[:-step] += weights
+        result, spare = np.empty(target.shape, np.float32), np.empty_like(total)
         for index, power in enumerate(self.step_power):
-            anchor = trust[index] * power
-            inverse = 1 / (total + anchor)
-            pull = anchor * target[index]
-            last = image = target[index]
+            anchor = power if certainty is None else (certainty[index].ravel() + np.float32(1e-3)) * power
+            last = image = target[index].ravel()
+            inverse, pull = 1 / (total + anchor), anchor * image
             for boost in _BOOSTS:
                 new = pull.copy()
-                for (later, earlier), weights in zip(NEIGHBOURS, stiffness):
-                    new[later] += weights * image[earlier]
-                    new[earlier] += weights * image[later]
+                for step, weights in stiffness:
+                    new[step:] += np.multiply(weights, image[:-step], out=spare[:-step])
+                    new[:-step] += np.multiply(weights, image[step:], out=spare[:-step])
                 new *= inverse
                 # Plain Jacobi steps would flip a chequerboard for ever.
-                new += np.float32(0.25) * image
+                new += np.multiply(image, np.float32(0.25), out=spare)
                 new *= np.float32(0.8 * boost)
                 if boost != 1:
-                    new += np.float32(1 - boost) * last
+                    new += np.multiply(last, np.float32(1 - boost), out=spare)
                 last, image = image, new
-            result[index] = image
+            result[index] = image.reshape(target.shape[1:])
         return result
 
 
@@ -103,12 +115,15 @@ _BOOSTS = _boosts(0.8)
 
 def _guarded(before: np.ndarray, after: np.ndarray, noise: np.ndarray, certainty: np.ndarray | None) -> np.ndarray:
     """Takes back the part of a pixel's change that is more than noise could account for."""
-    change = before - after
-    size = np.square(change)
-    size = mix((1 / noise**2)[None], size)[0] if certainty is None else (size * certainty).sum(0)
+    change = (before - after).reshape(len(before), -1)
+    if certainty is None:
+        size = mix((1 / noise**2)[None], np.square(change))[0]
+    else:
+        size = np.einsum("kp,kp,kp->p", change, change, certainty.reshape(change.shape))
     bound = np.float32(len(before) + 5 * np.sqrt(2 * len(before)) + 8)
-    change *= np.maximum(1 - bound / np.maximum(size, bound), 0)
-    return after + change
+    pixels = np.flatnonzero(size > bound)
+    after.reshape(change.shape)[:, pixels] += change[:, pixels] * (1 - bound / size[pixels])
+    return after
 
 
 def fit_smoother(
@@ -120,7 +135,9 @@ def fit_smoother(
     exponents: tuple[float, float, float],
     settings: Settings,
     progress: Progress,
+    pixels: int = 0,
 ) -> Smoother:
+    """`pixels` is the size of the scene that it is for."""
     noise = np.ones(subspace.rank, np.float32)
     if certainty is not None:
         noise = 1 / np.sqrt(np.maximum(certainty[:, valid].mean(1), np.float32(0.1)))
@@ -132,7 +149,8 @@ def fit_smoother(
     mixture = None
     if amount and (settings.weight_height or settings.weight_width):
         surrounded = box_sum((~valid).astype(np.uint8)) == 0
-        mixture = fit_mixture_filter(coefficients / noise[:, None, None], local_noise, surrounded, subspace, progress)
+        images = coefficients / noise[:, None, None]
+        mixture = fit_mixture_filter(images, local_noise, surrounded, subspace, progress, pixels)
     # Without classes to learn from, the gradient term does all the work.
     strength = amount * _USUAL_STRENGTH * (4 if mixture is None else 1)
     return Smoother(

@@ -12,6 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.blas import gram, matmul
+from ...numerics.filters import sum_of_neighbours
+from ...numerics.slabs import cached_spans
 from ...progress import Progress
 from ..noise.correlation import Correlation
 from .subspace import Subspace
@@ -20,12 +22,16 @@ _MOST_CLASSES = 16
 _MOST_COMPONENTS = 32
 # Classes times components. Many components mean little noise, where more classes only cost time.
 _MOST_FILTERS = 170
+# Classes times pixels. Each class costs the same time, and beyond the first few they add hundredths of a decibel.
+_MOST_PIXEL_CLASSES = 4_000_000
+_FEWEST_CLASSES = 6
 _PIXELS_A_DIMENSION = 14
 _MOST_TRAINING_VALUES = 700_000
 _ROUNDS = 4
 # In noise variances. The odds of a class are a difference of terms this large, which float32 must resolve.
 _STRONGEST = 1e5
-_CHUNK = 1024
+_CHUNK_VALUES = 300_000  # stays in the processor's cache
+_NO_ODDS = np.float32(-30)  # lower log odds would give subnormal shares, which are slow
 _LEAST_OWN_NOISE = 0.1  # the share of a pixel's noise variance that its neighbours are never taken to predict
 _FAINTEST_AXIS = 1.5  # in noise variances
 
@@ -34,21 +40,26 @@ _CORNERS = ((-1, -1), (-1, 1), (1, -1), (1, 1))
 
 
 def _vectors(images: np.ndarray, correlation: Correlation) -> np.ndarray:
-    """Dimensions x pixels: the pixel, sums of its neighbours with their noise whitened, and a constant 1."""
+    """Rows x pixels: the pixel and sums of its neighbours with their noise whitened, their squared length, and 1."""
     rank, height, width = images.shape
     groups = (_CROSS[:2], _CROSS[2:], _CORNERS) if rank <= 10 else (_CROSS,)
     factor = _noise_factor(groups, correlation)
-    padded = np.pad(images, ((0, 0), (1, 1), (1, 1)), "reflect")
-    vectors = np.ones((rank * (1 + len(groups)) + 1, height, width), np.float32)
-    vectors[:rank] = images
-    for index, group in enumerate(groups, 1):
-        first, second, *others = (padded[:, 1 + i : 1 + i + height, 1 + j : 1 + j + width] for i, j in group)
-        total = np.add(first, second, out=vectors[index * rank : (index + 1) * rank])
-        for other in others:
-            total += other
-        for earlier in np.flatnonzero(factor[index, :index]):
-            total -= factor[index, earlier] * vectors[earlier * rank : (earlier + 1) * rank]
-        total *= 1 / factor[index, index]
+    vectors = np.empty((rank * (1 + len(groups)) + 2, height, width), np.float32)
+    parts = vectors[:-2].reshape(-1, rank, height, width)
+    for span in cached_spans(rank, height * width):
+        own = parts[:, span]
+        own[0] = images[span]
+        sum_of_neighbours(own[0], -2, own[1])
+        if len(groups) == 1:
+            own[1] += sum_of_neighbours(own[0], -1, np.empty_like(own[0]))
+        else:
+            sum_of_neighbours(own[0], -1, own[2])
+            sum_of_neighbours(own[1], -1, own[3])
+        for index in range(1, len(own)):
+            for earlier in np.flatnonzero(factor[index, :index]):
+                own[index] -= factor[index, earlier] * own[earlier]
+            own[index] *= 1 / factor[index, index]
+    vectors[-2], vectors[-1] = np.einsum("dij,dij->ij", vectors[:-2], vectors[:-2]), 1
     return vectors.reshape(len(vectors), -1)
 
 
@@ -65,25 +76,29 @@ def _noise_factor(groups: Sequence[Sequence[tuple[int, int]]], correlation: Corr
 
 @dataclass(frozen=True)
 class _Classes:
-    """A class has its noise's variance but along its few axes. Rows of the first three belong to one axis each."""
+    """All that is linear in a pixel's vector, as the rows of one matrix, so that one product gives it.
 
-    axes: np.ndarray  # axes x dimensions; the last column takes the class's mean off
-    signal: np.ndarray  # the share of each axis's variance that is not noise
-    owner: np.ndarray  # classes x axes, 1 where the axis is the class's
-    means: np.ndarray  # classes x dimensions, without the constant
-    bias: np.ndarray  # classes
-    precision: np.ndarray  # classes: the inverse of the noise variance
+    A class has its noise's variance but along its few axes. Its log odds are the sum of squares of its `depth` rows
+    of the first part, plus its row of the second. Its rows of the third part are its Wiener estimate of the pixel.
+    """
 
-    def membership(self, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Classes x pixels, and each pixel's place on every axis."""
-        along = matmul(self.axes, vectors)
-        odds = matmul(self.owner * self.signal / 2, np.square(along)) + matmul(self.means, vectors[:-1])
-        odds -= np.einsum("dp,dp->p", vectors[:-1], vectors[:-1]) / 2
-        odds *= self.precision[:, None]
-        odds += self.bias[:, None]
+    rows: np.ndarray
+    count: int
+    depth: int
+
+    def weigh(self, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each pixel's membership as classes x pixels, and the estimates as classes x components x pixels."""
+        products, squared, pixels = matmul(self.rows, vectors), self.count * self.depth, vectors.shape[1]
+        along = products[:squared].reshape(self.count, self.depth, pixels)
+        odds = products[squared : squared + self.count]
+        odds += np.einsum("kap,kap->kp", along, along)
         odds -= odds.max(0)
-        share = np.exp(np.maximum(odds, -30))
-        return share / share.sum(0), along
+        share = np.exp(np.maximum(odds, _NO_ODDS, out=odds), out=odds)
+        share /= share.sum(0)
+        return share, products[squared + self.count :].reshape(self.count, -1, pixels)
+
+    def chunks(self, pixels: int) -> list[slice]:
+        return cached_spans(pixels, len(self.rows), _CHUNK_VALUES)
 
 
 @dataclass(frozen=True)
@@ -95,42 +110,41 @@ class MixtureFilter:
     correlation: Correlation
 
     def denoised(self, images: np.ndarray) -> np.ndarray:
-        classes, rank = self.classes, len(images) - self.skipped
         vectors = _vectors(images[self.skipped :], self.correlation)
-        kept = (classes.axes[:, :rank] * classes.signal[:, None]).T.copy()
-        owners = np.nonzero(classes.owner)[0]
-        result = images.copy()
+        result = np.empty(images.shape, np.float32)
+        result[: self.skipped] = images[: self.skipped]
         flat = result.reshape(len(images), -1)[self.skipped :]
-        for start in range(0, vectors.shape[1], _CHUNK):
-            part = np.s_[:, start : start + _CHUNK]
-            share, along = classes.membership(vectors[part])
-            along *= np.take(share, owners, 0)
-            flat[part] += matmul(kept, along) + matmul(classes.means[:, :rank].T, share) - vectors[:rank][part]
+        for chunk in self.classes.chunks(vectors.shape[1]):
+            flat[:, chunk] = np.einsum("kp,kcp->cp", *self.classes.weigh(vectors[:, chunk]))
         return result
 
 
 def fit_mixture_filter(
-    images: np.ndarray, noise: np.ndarray, usable: np.ndarray, subspace: Subspace, progress: Progress
+    images: np.ndarray, noise: np.ndarray, usable: np.ndarray, subspace: Subspace, progress: Progress, pixels: int = 0
 ) -> MixtureFilter | None:
-    """`noise` is each pixel's noise variance.
+    """`noise` is each pixel's noise variance, and `pixels` how many the filter is for.
 
     None where there are too few `usable` pixels to learn from, or no component that would gain.
     """
     skipped = max(len(images) - _MOST_COMPONENTS, int(np.count_nonzero(subspace.power > _STRONGEST)))
     if skipped == len(images):
         return None
-    vectors = _vectors(images[skipped:], subspace.correlation)[:, usable.ravel()]
-    rank, dimensions = len(images) - skipped, len(vectors) - 1
-    stride = max(vectors.size // _MOST_TRAINING_VALUES, 1) | 1
-    vectors, noise = np.ascontiguousarray(vectors[:, ::stride]), noise[usable][::stride]
-    count = min(vectors.shape[1] // (_PIXELS_A_DIMENSION * max(dimensions, 10)), _MOST_CLASSES, _MOST_FILTERS // rank)
+    vectors = _vectors(images[skipped:], subspace.correlation)
+    rank, dimensions = len(images) - skipped, len(vectors) - 2
+    most = min(_MOST_CLASSES, _MOST_FILTERS // rank)
+    affordable = min(max(_MOST_PIXEL_CLASSES // max(pixels, 1), _FEWEST_CLASSES), most)
+    # What fewer classes save in the fit goes into more pixels to learn from.
+    chosen = np.flatnonzero(usable)
+    chosen = chosen[:: max(len(chosen) * (dimensions + 1) * affordable // (_MOST_TRAINING_VALUES * most), 1) | 1]
+    vectors, noise = np.take(vectors, chosen, 1), noise.ravel()[chosen]
+    count = min(len(chosen) // (_PIXELS_A_DIMENSION * max(dimensions, 10)), affordable)
     if not count:
         return None
-    share = _first_classes(vectors[:-1], rank, count)
-    for _ in range(_ROUNDS):
+    classes = _fit_classes(vectors, rank, noise, _first_classes(vectors[:-2], rank, count))
+    for _ in range(_ROUNDS - 1):
         progress.check()
-        classes = _fit_classes(vectors, noise, share)
-        share = classes.membership(vectors)[0]
+        share = np.hstack([classes.weigh(vectors[:, chunk])[0].copy() for chunk in classes.chunks(len(chosen))])
+        classes = _fit_classes(vectors, rank, noise, share)
     return MixtureFilter(classes, skipped, subspace.correlation)
 
 
@@ -156,26 +170,30 @@ def _first_classes(vectors: np.ndarray, rank: int, count: int) -> np.ndarray:
     return share
 
 
-def _fit_classes(vectors: np.ndarray, noise: np.ndarray, share: np.ndarray) -> _Classes:
-    axes, signals, means, biases, precisions = [], [], [], [], []
+def _fit_classes(vectors: np.ndarray, rank: int, noise: np.ndarray, share: np.ndarray) -> _Classes:
+    squared, linear, estimates = [], [], []
     for weights in share[(share > 0.02).sum(1) > 4]:
         members = np.flatnonzero(weights > 0.02)
-        own, weights = vectors[:-1, members], weights[members]
+        own, weights = np.take(vectors[:-2], members, 1), weights[members]
         mean = (own * weights).sum(1, float) / weights.sum(dtype=float)
-        scatter = gram((own - mean.astype(np.float32)[:, None]) * np.sqrt(weights)) / weights.sum()
-        values, directions = np.linalg.eigh(scatter)
+        own -= mean.astype(np.float32)[:, None]
+        own *= np.sqrt(weights)
+        values, directions = np.linalg.eigh(gram(own) / weights.sum())
         level = float(np.average(noise[members], weights=weights))
         variance = _true_variance(values / level, len(own) / float(weights.sum()))
         directions, variance = directions[:, variance > _FAINTEST_AXIS].T, variance[variance > _FAINTEST_AXIS]
-        axes.append(np.column_stack([directions, -(directions * mean).sum(1)]))
-        signals.append(1 - 1 / variance)
-        means.append(mean)
+        axes = np.column_stack([directions, np.zeros(len(variance)), -(directions * mean).sum(1)])
+        signal = 1 - 1 / variance[:, None]  # the share of each axis's variance that is not noise
         volume = np.log(variance).sum() + len(own) * np.log(level)
-        biases.append(np.log(weights.sum()) - volume / 2 - np.square(mean).sum() / level / 2)
-        precisions.append(1 / level)
-    owner = np.repeat(np.eye(len(axes)), [len(signal) for signal in signals], 1)
-    fields = (np.vstack(axes), np.concatenate(signals), owner, np.array(means), np.array(biases), np.array(precisions))
-    return _Classes(*(field.astype(np.float32) for field in fields))
+        bias = np.log(weights.sum()) - volume / 2 - np.square(mean).sum() / level / 2
+        estimate = matmul(directions[:, :rank].T, axes * signal)
+        estimate[:, -1] += mean[:rank]
+        squared.append(axes * np.sqrt(signal / level / 2))
+        linear.append(np.r_[mean / level, -0.5 / level, bias])
+        estimates.append(estimate)
+    depth = max(map(len, squared))
+    padded = [np.pad(axes, ((0, depth - len(axes)), (0, 0))) for axes in squared]
+    return _Classes(np.vstack([*padded, *linear, *estimates]).astype(np.float32), len(linear), depth)
 
 
 def _true_variance(values: np.ndarray, crowding: float) -> np.ndarray:

@@ -14,6 +14,7 @@ import numpy as np
 from ...numerics.blas import gram, matmul, mix
 from ...numerics.filters import any_known
 from ...numerics.groups import Groups
+from ...numerics.slabs import cached_spans
 from ..noise.correlation import Correlation, holds_scene, pixel_correlation
 from ..noise.covariance import unpredictable_variance, white_variance
 from .factor_analysis import Factors, fit_noise_covariance, principal_factors
@@ -52,7 +53,7 @@ def fit_subspace(
     moments = _moments(last, filled, unknown, families)
     bands, covariance, freedom = len(filled), moments.covariance, moments.freedom
     shared = _shared_noise(moments) if bands > FEW_BANDS else None
-    variance, correlation, least_rank = shared or (_white_noise(moments), Correlation(), 1)
+    variance, correlation, least_rank, factors = shared or (_white_noise(moments), Correlation(), 1, None)
     scale = np.sqrt(variance)[:, None]
 
     def factors_of(covariance: np.ndarray) -> Factors:
@@ -61,7 +62,7 @@ def fit_subspace(
             return _counted(whitened, freedom)
         return principal_factors(whitened, correlation.bands, freedom, least_rank)
 
-    factors = factors_of(covariance)
+    factors = factors or factors_of(covariance)
     if shared and stripes:
         tables = [table / last.noise[:, None] / scale for table in stripes]
         traces = scale * stripe_traces(factors, tables, lambda row: mix(row / scale.T, moments.centred), moments.valid)
@@ -83,15 +84,18 @@ def fit_subspace(
 
 def _moments(last: Subspace, filled: np.ndarray, unknown: np.ndarray | None, families: Sequence[Groups]) -> _Moments:
     bands, valid = len(filled), np.ones(filled.shape[1:], bool) if unknown is None else any_known(unknown)
-    centred = filled if valid.all() else filled * valid
+    weights = None if valid.all() else valid.astype(filled.dtype)
+    centred = filled if weights is None else filled * weights
     freedom = pixels = np.count_nonzero(valid)
     mean, profiles = np.zeros(bands), []
     for groups in families or [Groups(np.zeros((1, 1), np.intp))]:
         counts = groups.sums(valid[None])[0]
         means = groups.sums(centred) / np.maximum(counts, 1)
-        centred = centred - groups.spread(means)
-        if not valid.all():
-            centred *= valid
+        before, centred = centred, np.empty_like(centred) if centred is filled else centred
+        for span in cached_spans(bands, valid.size):
+            np.subtract(before[span], groups.spread(means[span]), out=centred[span])
+            if weights is not None:
+                centred[span] *= weights
         freedom -= np.count_nonzero(counts)
         level = (means * counts).sum(1, float) / pixels
         mean += level
@@ -107,8 +111,11 @@ def _moments(last: Subspace, filled: np.ndarray, unknown: np.ndarray | None, fam
     return _Moments(centred, valid, mean, profiles if families else [], covariance, freedom, present, lacking, lowest)
 
 
-def _shared_noise(moments: _Moments) -> tuple[np.ndarray, Correlation, int] | None:
-    """The noise, and the least rank that leaves no texture of the scene in it. None where no modest rank does."""
+def _shared_noise(moments: _Moments) -> tuple[np.ndarray, Correlation, int, Factors | None] | None:
+    """The noise, the least rank that leaves no texture of the scene in it, and the factors if they still hold.
+
+    None where no modest rank does.
+    """
     covariance, freedom, least_rank = moments.covariance, moments.freedom, 1
     while 2 * least_rank <= len(covariance):
         variance, between_bands = fit_noise_covariance(covariance, freedom, moments.lowest, least_rank)
@@ -118,9 +125,9 @@ def _shared_noise(moments: _Moments) -> tuple[np.ndarray, Correlation, int] | No
         witnesses = spare[:: max(len(spare) // _WITNESS_BANDS, 1)]
         residual = mix(matmul(witnesses, spare.T) / scale, moments.centred)
         if not holds_scene(residual, moments.valid):
-            if between_bands is None:
-                variance = _checked_in_space(moments, variance, factors)
-            return variance, Correlation(between_bands, pixel_correlation(residual, moments.valid)), least_rank
+            checked = _checked_in_space(moments, variance, factors) if between_bands is None else variance
+            correlation = Correlation(between_bands, pixel_correlation(residual, moments.valid))
+            return checked, correlation, least_rank, factors if np.array_equal(checked, variance) else None
         least_rank = factors.rank + 1 + factors.rank // 4
     return None
 

@@ -12,6 +12,7 @@ from scipy import special
 
 from ...numerics.blas import gram, mix
 from ...numerics.groups import Groups
+from ...numerics.slabs import cached_spans
 
 _CELL = 6
 
@@ -68,16 +69,11 @@ def _calm_detail(
     centred: np.ndarray, valid: np.ndarray, lacking: np.ndarray, bands: np.ndarray, order: int
 ) -> np.ndarray:
     """The variance, in the calmest cells, of the mixed differences of this order that other bands cannot predict."""
-    detail = np.where(valid, centred, np.float32(np.nan))
-    for axis in (1, 2):
-        if detail.shape[axis] > 2 * order:
-            detail = np.moveaxis(np.moveaxis(np.diff(detail, order, axis), axis, 0)[::2], 0, axis)
-            detail /= np.float32(math.sqrt(math.comb(2 * order, order)))
-    usable = ~np.isnan(detail[0])
+    usable = ~np.isnan(_detail(np.where(valid, np.float32(0), np.float32(np.nan))[None], order)[0])
     count = np.count_nonzero(usable)
     if count < 16:
         return np.zeros(np.count_nonzero(bands))
-    detail = np.where(usable, detail, np.float32(0))
+    detail = np.concatenate([_detail(centred[span], order) * usable for span in cached_spans(len(centred), valid.size)])
     covariance = gram(detail.reshape(len(detail), -1)) / count
     covariance[np.diag_indices(len(detail))] += lacking + 1e-9
     residual, predictors = _regressions(covariance, count)
@@ -90,3 +86,12 @@ def _calm_detail(
     freedom = np.median(counts[full]) / (1 + 0.18 * (order - 1))
     calm = np.quantile(energy, 0.2, 1) * freedom / (2 * special.gammaincinv(freedom / 2, 0.2))
     return calm / (1 - predictors[bands] / count)
+
+
+def _detail(images: np.ndarray, order: int) -> np.ndarray:
+    """Every second difference of this order, down and then across, scaled so that white noise keeps its variance."""
+    for axis in (1, 2):
+        if images.shape[axis] > 2 * order:
+            images = np.diff(images, order, axis).swapaxes(0, axis)[::2].swapaxes(0, axis)
+            images = images / np.float32(math.sqrt(math.comb(2 * order, order)))
+    return images

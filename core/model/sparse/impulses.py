@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,6 +37,15 @@ class Separated:
     unknown: np.ndarray | None  # missing values and impulses
 
 
+class _Picked(NamedTuple):
+    """Some pixels of a patch, and their bands x pixels."""
+
+    pixels: np.ndarray
+    misfit: np.ndarray
+    unknown: np.ndarray
+    missing: np.ndarray
+
+
 class ImpulseSearch:
     """One patch, as bands x pixels. Only the pixels whose mask changes are worked on again."""
 
@@ -44,7 +54,7 @@ class ImpulseSearch:
         self.predictor = Predictor(subspace, prior)
         # Interpolation between bands widens a spike as it does the noise.
         self._widest_spike = _WIDEST_SPIKE + math.ceil(subspace.correlation.band_width)
-        bands = len(whitened)
+        bands, self._has_missing = len(whitened), missing is not None
         self._values = innovation(subspace, whitened, missing).reshape(bands, -1)
         self.missing = np.zeros(self._values.shape, bool) if missing is None else missing.reshape(bands, -1)
         self._unknown = np.zeros(self._values.shape, bool) if missing is None else self.missing.copy()
@@ -61,24 +71,37 @@ class ImpulseSearch:
             misfit = self.predictor.misfit(_columns(self._values, chunk), _columns(self._unknown, chunk))
             self._misfit[:, as_slice(chunk)] = misfit
 
+    def _pick(self, pixels: np.ndarray) -> _Picked:
+        """Gathering scattered pixels costs more than all that is then done with them."""
+        unknown, misfit = _columns(self._unknown, pixels), _columns(self._misfit, pixels)
+        missing = _columns(self.missing, pixels) if self._has_missing else np.zeros(unknown.shape, bool)
+        return _Picked(pixels, misfit, unknown, missing)
+
     def surprise(self, pixels: np.ndarray) -> np.ndarray:
+        return self._surprise(self._pick(pixels))
+
+    def _surprise(self, picked: _Picked) -> np.ndarray:
         slack = self.predictor.slack
         # A known value pulls its own prediction towards itself, and an unknown one does not.
-        factor = _columns(self._unknown, pixels) * (slack - 1 / slack)
+        factor = picked.unknown * (slack - 1 / slack)
         factor += 1 / slack
-        factor *= _columns(self._misfit, pixels)
-        factor *= ~_columns(self.missing, pixels)
+        factor *= picked.misfit
+        if self._has_missing:
+            factor *= ~picked.missing
         return factor
 
     def sizes(self, impulses: Impulses, pixels: np.ndarray) -> np.ndarray:
         """The surprise against what is usual for the band and for the pixel: a roof surprises in many bands."""
+        return self._sizes(impulses, self._pick(pixels))
+
+    def _sizes(self, impulses: Impulses, picked: _Picked) -> np.ndarray:
         scale = impulses.scale.astype(np.float32)[:, None]
         if self.needs_neighbours:
-            return _columns(self._sizes_among_few(scale, impulses.rate.mean()), pixels)
-        size = np.abs(self.surprise(pixels))
+            return _columns(self._sizes_among_few(scale, impulses.rate.mean()), picked.pixels)
+        size = np.abs(self._surprise(picked))
         size *= 1 / scale
-        known = ~_columns(self._unknown, pixels)
-        level = (size * known).sum(0) / np.maximum(known.sum(0, np.float32), 1) / np.float32(0.8)
+        known = (~picked.unknown).astype(np.float32)
+        level = np.einsum("bp,bp->p", size, known) / np.maximum(known.sum(0), 1) / np.float32(0.8)
         size *= 1 / np.maximum(level, 1)
         return size
 
@@ -119,18 +142,20 @@ class ImpulseSearch:
 
     def _mark(self, impulses: Impulses, limit: np.ndarray, pixels: np.ndarray, attempt: int) -> np.ndarray:
         """Returns the pixels whose mask changed."""
-        size, before = self.sizes(impulses, pixels), _columns(self._unknown, pixels)
+        picked = self._pick(pixels)
+        size, before = self._sizes(impulses, picked), picked.unknown
+        largest = (size * ~before).max(0)
         # An impulse drags the fit, so that sound values look odd too: the worst go first.
-        worst = (size * ~before).max(0) * np.float32(0.9 if self.needs_neighbours else 0.3 if attempt < 2 else 0)
+        worst = largest * np.float32(0.9 if self.needs_neighbours else 0.3 if attempt < 2 else 0)
         struck = (size > limit) & (before | (size >= worst))
         if not attempt and not self.needs_neighbours:
             # A spike in several bands drags it enough to hide itself. It is left out on trial, and judged again.
-            is_odd = np.abs(_columns(self._misfit, pixels)) > self._bound(impulses)
-            struck |= is_odd & (size > limit / 3) & (size >= (size * ~before).max(0) / 2)
+            is_odd = np.abs(picked.misfit) > self._bound(impulses)
+            struck |= is_odd & (size > limit / 3) & (size >= largest / 2)
         self._spare_features(struck, pixels, impulses)
-        struck |= _columns(self.missing, pixels)
+        struck |= picked.missing
         changed = (struck != before).any(0)
-        self._unknown[:, as_slice(pixels)] = struck
+        self._unknown[:, as_slice(pixels[changed])] = np.compress(changed, struck, 1)
         return pixels[changed]
 
     def _spare_features(self, struck: np.ndarray, pixels: np.ndarray, impulses: Impulses) -> None:
@@ -187,11 +212,7 @@ class ImpulseSearch:
         if not pixels.size:
             return Separated(self.whitened, None)
         flat = self.whitened.reshape(self._values.shape)
-        if len(pixels) < flat.shape[1] // 8:
-            flat[:, pixels] -= self._misfit[:, pixels] * self._unknown[:, pixels]
-        else:
-            self._misfit *= self._unknown
-            flat -= self._misfit
+        np.subtract(flat, self._misfit, out=flat, where=self._unknown)
         return Separated(self.whitened, self._unknown.reshape(self.whitened.shape))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Masks:
     missing: np.ndarray | None  # those two, and dead lines and stuck values
     valid: np.ndarray  # height x width: pixels with a value that is not missing
 
-    @property
+    @cached_property
     def inside(self) -> np.ndarray:
         """Height x width: pixels with data, sound or not."""
         return np.ones_like(self.valid) if self.gaps is None else any_known(self.gaps)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 
 import numpy as np
@@ -21,7 +21,8 @@ from .edge_fill import filled_pixels, find_fill, is_no_measurement
 from .inner_gaps import inner_gaps
 from .opening import open_scene
 from .options import EdgeFill, ReadOptions
-from .staging import Shifted, Store, stage
+from .row_cache import RowCache
+from .staging import Store, stage
 
 _MEMORY_SHARE = 0.375  # the rest is the solver's and the writer's
 _MASK_SHARE = 0.025
@@ -184,10 +185,10 @@ def load(
         box = _mask_box(scene, scene.box)
         split = math.prod(box_shape(box)) / (math.prod(box_shape(box)) + math.prod(scene.shape))
         mask = staged(scene.mask, box, memory=int(memory_mb * _MASK_SHARE * 2**20), progress=progress.part(0, split))
+    memory = int(memory_mb * _MEMORY_SHARE * 2**20)
     if reads_directly(scene):
-        values: Store = Shifted(scene.pixels, scene.box)
+        values: Store = stack.enter_context(closing(RowCache(scene.pixels, scene.box, memory)))
     else:
-        memory = int(memory_mb * _MEMORY_SHARE * 2**20)
         values = staged(scene.pixels, scene.box, memory=memory, progress=progress.part(split, 1))
     cube = RasterCube(scene, values, mask, options)
     cube.pass_categories(progress)

@@ -32,16 +32,6 @@ class Store(Protocol):
         """Fills `out` with the values in `box`. Safe in several threads at once."""
 
 
-class Shifted:
-    """The part of a store that starts at the corner of `origin`."""
-
-    def __init__(self, store: Store, origin: Box) -> None:
-        self._store, self._origin = store, origin
-
-    def copy(self, box: Box, out: np.ndarray) -> None:
-        self._store.copy(shifted(box, self._origin), out)
-
-
 class MemoryStore:
     def __init__(self, values: np.ndarray) -> None:
         self.values = values

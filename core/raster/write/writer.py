@@ -88,7 +88,7 @@ class RasterWriter:
         for start in range(0, length, step):
             self._progress.check()
             piece[axis] = slice(start, min(start + step, length))
-            stored, has_gaps = self._encoding.encode(values[tuple(piece)])
+            stored, has_gaps = self._encoding.encode(np.ascontiguousarray(values[tuple(piece)]))
             self._has_gaps |= has_gaps
             self._output.write(shifted(tuple(piece), origin), stored)
         self._output.end_block(rows, columns)

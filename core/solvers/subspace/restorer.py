@@ -84,7 +84,7 @@ class Restorer:
         if settings.destripe_only or wanted != {Part.RESTORED}:
             stripes = model.stripe_layer(patch, masks)
         faults = None
-        if not self.needs_image(wanted):
+        if not (self.needs_image(wanted) and masks.inside.any()):
             restored = values - stripes
         else:
             separated = model.separated(patch, masks)

@@ -112,7 +112,8 @@ def _fit(start: Start, exponents: Future[_Exponents], progress: Progress, sample
     # Below the rank that the data asks for, the residual holds scene. Giving that back would undo the user's choice.
     is_noise = image.rank >= model.subspace.rank
     local_noise = local_variance(residual, fit.separated.unknown, image.rank if is_noise else len(residual), valid)
-    smoother = fit_smoother(image, coefficients, certainty, local_noise, valid, exponents.result(), settings, progress)
+    p, pixels = exponents.result(), scene.rows * scene.columns
+    smoother = fit_smoother(image, coefficients, certainty, local_noise, valid, p, settings, progress, pixels)
     restorer = Restorer(scene, model, image, smoother, None)
     if is_noise:
         restorer = replace(restorer, rare_signals=fit_rare_signals(residual, valid, image.correlation))

@@ -19,3 +19,16 @@ def test_dark_ground_is_smoothed_no_more_than_its_own_noise_asks():
         return rms((fitted.denoised(images) - truth)[..., is_dark])
 
     assert error(variance) < 0.9 * min(error(np.ones((96, 96))), rms((images - truth)[..., is_dark]))
+
+
+def test_a_large_scene_gets_fewer_classes_and_nearly_the_same_result():
+    clean = landscape(200, 200, 6)
+    noisy = grain(clean, 0.02)
+    subspace = subspace_of(noisy)
+    truth, images = (subspace.project(subspace.whiten(patch_of(cube).values)) for cube in (clean, noisy))
+    level = np.ones((200, 200))
+    small, large = (
+        fit_mixture_filter(images, level, level > 0, subspace, Progress(), size) for size in (200**2, 6000**2)
+    )
+    assert 2 * large.classes.count < small.classes.count
+    assert rms(large.denoised(images) - truth) < 1.03 * rms(small.denoised(images) - truth)
