@@ -103,7 +103,7 @@ class Verdict:
         (progress.info if self.status == "ok" else progress.warning)(str(self))
 
 
-UNJUDGED = Verdict("check", "The result was not judged.")
+UNJUDGED = Verdict("check", "The result was not judged: look at what was removed.")
 
 
 @dataclass(frozen=True)

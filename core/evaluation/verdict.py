@@ -27,6 +27,7 @@ _DRIFTING, _STEADY = 0.4, 2 / 3
 _SAME_DIRECTION = 3.0  # degrees; banding lies across the detector lines only as squarely as the map allows
 _ON_GRID = 0.5  # degrees
 _MOST_BANDS = 100  # of what was removed; more are so alike that they would add only time
+_FURTHEST = 1e15  # noise levels; float32 can still sum the squares
 _WORTH_SAYING = 0.01  # of the values
 
 
@@ -45,7 +46,9 @@ def judge(excerpts: Excerpts, findings: Findings, settings: Settings, first_band
         before, after = (values[restored] for values in pair)
         saturation.add(before)
         for values in (before, after):
-            values /= noise.astype(values.dtype)[:, None, None]
+            with np.errstate(over="ignore"):
+                values /= noise.astype(values.dtype)[:, None, None]
+            np.clip(values, -_FURTHEST, _FURTHEST, out=values)
         difference = (before[some] - after[some]).astype(np.float32, copy=False)
         removed.add(before[some], difference)
         if min(after.shape[1:]) >= SHORTEST_SIDE:
@@ -53,8 +56,9 @@ def judge(excerpts: Excerpts, findings: Findings, settings: Settings, first_band
             removed_details.append(difference)
     removal = removed.measured((findings.stripe_strength[restored] / noise)[some])
     said = [_stripes_removed(findings, settings), _scene_lost(removal, settings, excerpts.is_of_stripes)]
-    said += _lines_left(kept_details, removed_details, directions, settings) if kept_details else []
-    if removal and not kept_details:
+    if removal and kept_details:
+        said += _lines_left(kept_details, removed_details, directions, settings)
+    elif removal:
         said.append((False, "The scene is too small to look for stripes that remain."))
     saturated = float((saturation.share * saturation.valid).sum() / max(saturation.valid.sum(), 1))
     if saturated >= _WORTH_SAYING:
@@ -77,7 +81,7 @@ def stripe_summary(families: Sequence[StripeFamily], verb: str) -> str:
 
 def _scene_lost(removal: Removal | None, settings: Settings, is_of_stripes: bool) -> tuple[bool, str]:
     if removal is None:
-        return True, "The scene is too small to judge: look at what was removed."
+        return True, "There are too few pixels together to judge: look at what was removed."
     only_stripes = is_of_stripes or settings.destripe_only
     size = f"Beside stripes and spikes, {removal.size:.{int(removal.size < 10)}f} times the noise was removed"
     if removal.scene < _SCENE_LOST:

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import sys
+from contextlib import suppress
 from dataclasses import asdict, replace
 from importlib import import_module
 from types import ModuleType
+
+from numpy.linalg import LinAlgError
 
 from ..band_ranges import band_indices
 from ..cube import Cube, Skipping
@@ -14,7 +17,7 @@ from ..evaluation.excerpts import Excerpts
 from ..evaluation.verdict import judge
 from ..numerics import blas
 from ..progress import Progress
-from ..results import Block, Choices, Emit, Findings, Part
+from ..results import UNJUDGED, Block, Choices, Emit, Findings, Part
 from ..settings import Method, Settings
 
 _BLAS_CURES = {
@@ -57,7 +60,9 @@ def restore(
         progress.info(f"Stripes were removed along {family}.")
     if given and all(family.shape != "given" for family in findings.families):
         progress.warning("No stripes were found along the lines of DETECTORS: check that its first band numbers them.")
-    with blas.limited_threads(1):
+    verdict = UNJUDGED
+    # A finished result is worth more than its verdict.
+    with blas.limited_threads(1), suppress(MemoryError, LinAlgError):
         verdict = judge(excerpts, findings, settings, first_band, progress)
     verdict.log(progress)
     return replace(findings, verdict=verdict)

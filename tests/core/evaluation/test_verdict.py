@@ -48,6 +48,13 @@ def test_impulses_and_resampled_noise_are_no_scene():
     assert verdict.status == "ok"
 
 
+@pytest.mark.filterwarnings("error")
+def test_one_wild_value_decides_nothing():
+    spoilt = NOISY.copy()
+    spoilt[30, 30, 2] = 3e38
+    assert judged(spoilt, CLEAN).status == "ok"
+
+
 def test_the_size_of_the_removal_is_told_in_noise_levels():
     assert "1.0 times the noise" in judged(NOISY, CLEAN).findings
     assert "0.5 times the noise" in judged(NOISY, (NOISY + CLEAN) / 2).findings
@@ -126,7 +133,13 @@ def test_both_solvers_are_judged_and_a_check_is_a_warning(caplog, settings, stat
     )
 
 
-@pytest.mark.parametrize(("cube", "words"), [(NOISY[:8, :8], "too small to judge"), (np.ones((30, 30, 3)), "Nothing")])
+@pytest.mark.parametrize(("cube", "words"), [(NOISY[:8, :8], "too few pixels"), (np.ones((30, 30, 3)), "Nothing")])
 def test_what_cannot_be_judged_is_not_called_ok(cube, words):
     verdict = denoise(cube).verdict
     assert verdict.status == "check" and words in verdict.findings
+
+
+def test_a_result_outlives_a_verdict_that_runs_out_of_memory(monkeypatch):
+    monkeypatch.setattr("lrtdahl.core.solvers.dispatch.judge", lambda *_: np.empty(2**60, np.uint8))
+    result = denoise(NOISY[:30, :30, :4])
+    assert np.isfinite(result.restored).all() and "not judged" in result.verdict.findings
