@@ -5,6 +5,7 @@ A scene is one task. If its worker dies, the scheduler hands it to another, whic
 
 from __future__ import annotations
 
+import logging
 import threading
 import time
 from asyncio import CancelledError
@@ -36,6 +37,8 @@ def connect(address: str) -> Any:
             '--scheduler needs Dask: install lrtdahl with its extra, as in `pip install ".[dask]"`, '
             "or run `pip install distributed`."
         ) from None
+    # A lost scheduler is reported in the table, and Dask would add its tracebacks.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:

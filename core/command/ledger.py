@@ -28,7 +28,8 @@ def claim_names(folder: Path, sources: Sequence[str], task: Task) -> dict[str, s
     (folder / _FOLDER).mkdir(parents=True, exist_ok=True)
     names = {source: name for name, source in _owners(folder)}
     places = {(folder / path).parent for path in task.outputs("any").values()}
-    present = {_folded(_stem(path.name)) for place in places if place.is_dir() for path in place.iterdir()}
+    files = [path.name for place in places if place.is_dir() for path in place.iterdir()]
+    present = {_folded(file.rpartition(".")[0]) for file in files}
     stems = Counter(_folded(_stem(source)) for source in sources)
     for source in sources:
         if source not in names:
@@ -112,7 +113,7 @@ def _candidates(source: str, is_alone: bool) -> Iterator[str]:
 def _stem(source: str) -> str:
     first = source if os.path.lexists(source) else source.split(";")[0]
     name = os.path.basename(first.rstrip("/\\")).replace('"', "")
-    return _plain(re.sub(r"(\.tar)?\.\w+(?=:|$)", "", name, count=1, flags=re.IGNORECASE))
+    return _plain(re.sub(r"(\.(tar|bsq|bil|bip|img|dat))?\.\w+(?=:|$)", "", name, count=1, flags=re.IGNORECASE))
 
 
 def _plain(text: str) -> str:

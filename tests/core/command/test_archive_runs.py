@@ -134,10 +134,12 @@ def test_a_folder_that_holds_the_inputs_loses_nothing(lrtdahl, tmp_path):
     assert visible(tmp_path / "data") == ["a.tif", "a_data.tif"] and (tmp_path / "data/a.tif").read_bytes() == before
 
 
-def test_a_subdataset_and_a_list_of_files_are_found_from_any_folder(lrtdahl, tmp_path):
+def test_a_subdataset_a_header_and_a_list_of_files_are_inputs_too(lrtdahl, tmp_path):
     first, second = (os.path.realpath(scene(tmp_path / name)) for name in ("b1.tif", "b2.tif"))
     assert absolute("NETCDF:b1.tif:/group/radiance") == f'NETCDF:"{first}":/group/radiance'
     assert absolute("b1.tif;b2.tif") == f"{first};{second}"
+    write_envi(tmp_path / "scene.bil", stored(first), header=tmp_path / "scene.bil.hdr")
+    assert outputs(lrtdahl("denoise scene.bil.hdr --out out")) == {"scene.bil.hdr": "scene.tif"}
     assert outputs(lrtdahl("denoise b1.tif;b2.tif --out out")) == {"b1.tif;b2.tif": "b1.tif"}
     assert gdal.Open("out/b1.tif").RasterCount == 16
 
