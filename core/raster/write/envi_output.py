@@ -48,6 +48,11 @@ class EnviOutput:
         self._dtype = np.dtype("<" + _STAND_IN_TYPES.get(dtype.str[1:], dtype.str[1:]))
         with guarded(OutputError, self._failure):
             self._geo_fields = place_fields(scene.georeference, _sidecar(scene, {}), name)
+        if _spectrum_is_partial(scene.bands):
+            progress.warning(
+                f"Some bands have no wavelength or fwhm, and an ENVI header lists those for all bands or none. The "
+                f"others' are in {name}.aux.xml, which QGIS and GDAL read and ENVI does not."
+            )
         self._handle = stack.enter_context(open(path, "wb", buffering=0))  # noqa: SIM115
         reserve(self._handle, math.prod(scene.shape) * self._dtype.itemsize, progress)
         self._file = PositionalFile(self._handle)
@@ -142,6 +147,10 @@ def _band_fields(bands: tuple[Band, ...]) -> dict[str, str]:
     return fields
 
 
+def _spectrum_is_partial(bands: tuple[Band, ...]) -> bool:
+    return len({bool(band.wavelength) for band in bands}) > 1 or len({bool(band.fwhm) for band in bands}) > 1
+
+
 def _name(band: Band) -> str:
     """Without the wavelength, which GDAL adds again, and without what would end a list or an item of it."""
     name = band.name.removesuffix(f" ({band.wavelength_text})")
@@ -154,15 +163,18 @@ def _sidecar(scene: Scene, provenance: Mapping[str, str]) -> bytes:
     place = scene.georeference
     Georeference(rpc=place.rpc, geolocation=place.geolocation).apply(dataset)
     dataset.SetMetadata({**scene.items, **provenance})
+    is_partial = _spectrum_is_partial(scene.bands)
     for number, band in enumerate(scene.bands, 1):
+        spectral = {"wavelength": band.wavelength, "wavelength_units": band.wavelength_units, "fwhm": band.fwhm}
+        items = {**band.items, **{key: value for key, value in spectral.items() if value and is_partial}}
         # GDAL 3.3 does not read gains and offsets from a header.
-        if band.items or band.unit or (band.scale, band.offset) != (1, 0):
+        if items or band.unit or (band.scale, band.offset) != (1, 0):
             target = dataset.GetRasterBand(number)
             # A band that is listed here loses the name, scale and offset that it has in the header.
             target.SetDescription(band.name)
             target.SetScale(band.scale)
             target.SetOffset(band.offset)
-            target.SetMetadata(dict(band.items))
+            target.SetMetadata(items)
             target.SetUnitType(band.unit)
     text = str(dataset.GetMetadata("xml:VRT")[0])
     # An .aux.xml file has the elements of a VRT under other names.

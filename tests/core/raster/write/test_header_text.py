@@ -24,6 +24,20 @@ def test_a_long_list_of_names_that_begin_like_comments(tmp_path, pattern):
     assert envi.read_envi_header(str(tmp_path / "b.hdr"))["band names"] == names
 
 
+def test_wavelengths_are_kept_where_one_band_has_none(tmp_path, caplog):
+    def describe(dataset):
+        dataset.GetRasterBand(1).SetMetadata({"wavelength": "482.5", "fwhm": "60", "wavelength_units": "Nanometers"})
+        dataset.GetRasterBand(2).SetDescription("QA_PIXEL")
+        dataset.GetRasterBand(3).SetMetadata({"wavelength": "655", "wavelength_units": "Nanometers"})
+
+    path = copy(write_tiff(tmp_path / "a.tif", sample((3, 4, 4)), edit=describe), tmp_path / "b.bsq")
+    with open_raster(path) as cube:
+        found = [(band.wavelength_text, band.fwhm) for band in cube.scene.bands]
+    assert found == [("482.5 Nanometers", "60"), ("", ""), ("655 Nanometers", "")]
+    assert gdal.Open(str(path)).GetRasterBand(3).GetMetadataItem("wavelength") == "655"
+    assert len(caplog.messages) == 1 and "b.bsq.aux.xml" in caplog.messages[0]
+
+
 @pytest.mark.parametrize(
     ("key", "value", "expected"),
     [
