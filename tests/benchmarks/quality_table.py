@@ -12,7 +12,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 import conftest  # noqa: F401  (registers the checkout as `lrtdahl`)
-from benchmarks.bench import clean_tile
+from benchmarks.bench_scenes import clean_tile
 from benchmarks.geotiff import read_bands
 from made_scenes import drifting, grain, offsets
 

@@ -15,7 +15,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 import conftest  # noqa: F401  (registers the checkout as `lrtdahl`)
-from benchmarks.bench import clean_tile
+from benchmarks.bench_scenes import clean_tile
 from benchmarks.delivered_table import CASES, SIDE, some_bands
 from benchmarks.geotiff import read_bands
 from benchmarks.quality_table import print_table
