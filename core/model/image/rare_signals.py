@@ -9,13 +9,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from ...numerics.filters import box_sum, sum_of_three
 from ..noise.correlation import Correlation
 
 # Cells of bands x pixels x pixels: a feature in one pixel's spectrum, in a small patch, and in a wider one.
 _CELLS = ((4, 1), (2, 2), (4, 4))
-_SIGNIFICANCE = 5.5
+_FALSE_ALARMS = 0.01  # the chance that plain noise is given back anywhere in a scene
 _FRINGE = 1.8
 
 
@@ -42,6 +43,7 @@ class RareSignals:
 
     spreads: tuple[np.ndarray, ...]
     roughness: float  # the mean squared step between neighbouring bands of an ordinary pixel
+    chance: float  # that one test raises a false alarm
 
     def give_back(self, restored: np.ndarray, residual: np.ndarray, scale: np.ndarray) -> None:
         """Moves what is coherent from the whitened `residual` into `restored`, whose bands are `scale` times larger."""
@@ -55,11 +57,11 @@ class RareSignals:
         for sums, spread, (depth, side) in zip(_pooled(residual), self.spreads, _CELLS):
             power = np.square(sums)
             power *= (1 / spread**2)[:, None, None]
-            hits = power > _SIGNIFICANCE**2 * level[::side, ::side]
+            hits = power > np.float32(special.chdtri(1, self.chance)) * level[::side, ::side]
             if side == 1:
-                hits |= power.mean(0) > level * np.float32(
-                    1 + 1.5 * _SIGNIFICANCE * np.sqrt(2 / len(power)) + 24 / len(power)
-                )
+                # A whole spectrum that is odd. Bands that share noise count for about half as many.
+                freedom = max(len(power) / 2, 1)
+                hits |= power.mean(0) > level * np.float32(special.chdtri(freedom, self.chance) / freedom)
             if hits.any():
                 # A feature rarely lines up with the cells, so those around it go too, unless they hold plain noise.
                 near = sum_of_three(hits, 0) if side == 1 else box_sum(sum_of_three(hits, 0))
@@ -88,8 +90,8 @@ def _move(
         residual[place] = 0
 
 
-def fit_rare_signals(residual: np.ndarray, valid: np.ndarray, correlation: Correlation) -> RareSignals:
-    """Real noise is not quite white, so the sums are measured as well as reckoned."""
+def fit_rare_signals(residual: np.ndarray, valid: np.ndarray, correlation: Correlation, pixels: int) -> RareSignals:
+    """Real noise is not quite white, so the sums are measured as well as reckoned. `pixels` counts the whole scene."""
     spreads = []
     counts = _pooled(np.ones((len(residual), 4, 4), np.float32))
     for sums, count, (_, side) in zip(_pooled(residual), counts, _CELLS):
@@ -97,4 +99,5 @@ def fit_rare_signals(residual: np.ndarray, valid: np.ndarray, correlation: Corre
         measured = 1.25 * sizes.mean(1) if sizes.size else 0
         spreads.append(np.maximum(measured, np.sqrt(count[:, 0, 0])).astype(np.float32))
     shared = 0.0 if correlation.bands is None else float(np.diag(correlation.bands, 1).mean())
-    return RareSignals(tuple(spreads), 2 * (1 - shared))
+    tests = pixels * (1 + sum(len(spread) / side**2 for spread, (_, side) in zip(spreads, _CELLS)))
+    return RareSignals(tuple(spreads), 2 * (1 - shared), _FALSE_ALARMS / tests)

@@ -4,19 +4,34 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...numerics.groups import Groups
 from ..sample import Patch
 from ..stripes.detector_map import DetectorMap, line_groups
 
 _SHORTEST_DEAD_LINE = 12
 _WIDEST_DEAD_LINE = 12
+_STRETCH = 12  # pixels, so that a dead run of twice as many covers one wherever it starts
 
 
 def dead_lines(patch: Patch, detectors: DetectorMap) -> np.ndarray | None:
-    """Where a line holds one value between lines that vary."""
+    """Where a line, or a stretch of it, holds one value between lines that vary."""
     suspects = _bands_with_flat_runs(patch.values, detectors)
     if not suspects.size:
         return None
     values, lines = patch.values[suspects], line_groups(detectors, patch.rows, patch.columns)
+    stretch = (patch.rows if detectors.step_axis else patch.columns) // _STRETCH
+    found = [
+        _wholly_dead(values, lines, len(patch.values), detectors.is_exact),
+        _partly_dead(values, lines, stretch - stretch.min(), len(patch.values)),
+    ]
+    if all(dead is None for dead in found):
+        return None
+    mask = np.zeros(patch.values.shape, bool)
+    mask[suspects] = np.any([dead for dead in found if dead is not None], 0)
+    return mask
+
+
+def _wholly_dead(values: np.ndarray, lines: Groups, bands: int, is_exact: bool) -> np.ndarray | None:
     valid = ~np.isnan(values)
     counts = lines.sums(valid)
     # Impulses may have struck the dead line too, on one side of its value at most if that is the usual black or white.
@@ -31,21 +46,51 @@ def dead_lines(patch: Patch, detectors: DetectorMap) -> np.ndarray | None:
         for value in np.unique(level[band, dead[band]]):
             if np.count_nonzero(elsewhere == value) > 0.2 * elsewhere.size:
                 dead[band] &= level[band] != value
-    # Flat in most bands, it is a feature of the scene unless it is also darker than all else.
-    everywhere = flat.sum(0) > 0.5 * (len(patch.values) - (counts == 0).sum(0))
-    if everywhere.any():
-        darkest = np.min(values, (1, 2), where=valid, initial=np.inf)[:, None]
-        black = (flat & ((level <= darkest) | (level == 0))).sum(0) > 0.8 * flat.sum(0)
-        dead &= black | ~everywhere
+    dead &= ~_is_scene(values, flat, level, bands - (counts == 0).sum(0))
     if not dead.any():
         return None
-    mask = np.zeros(patch.values.shape, bool)
-    mask[suspects] = lines.spread(dead) & valid
-    if not detectors.is_exact:
+    mask = lines.spread(dead) & valid
+    if not is_exact:
         # The map from pixel to line is a fit, and puts the odd pixel on the next line.
         for shift in (-1, 1):
-            mask[suspects] |= values == lines.spread(np.roll(np.where(dead, level, np.nan), shift, 1))
+            mask |= values == lines.spread(np.roll(np.where(dead, level, np.nan), shift, 1))
     return mask
+
+
+def _partly_dead(values: np.ndarray, lines: Groups, stretch: np.ndarray, bands: int) -> np.ndarray | None:
+    """Calm ground in whole numbers is flat for a stretch too, so the value must be one that its neighbours lack."""
+    count = len(lines.ids)
+    pieces = Groups(stretch * count + np.searchsorted(lines.ids, lines.labels))
+    shape = (len(values), stretch.max() + 1, count)
+    low, high, counts = np.full((3, len(values), shape[1] * count), np.nan, values.dtype)
+    low[:, pieces.ids], high[:, pieces.ids] = (pieces.reduce(operation, values) for operation in (np.fmin, np.fmax))
+    counts[:, pieces.ids] = pieces.sums(~np.isnan(values))
+    flat = (low == high) & (counts >= 0.75 * _STRETCH)
+    if not flat.any():
+        return None
+    is_scene = _is_scene(values, flat, low, bands)
+    low, high, flat = (each.reshape(-1, count) for each in (low, high, flat))
+    dead = flat & _between_live_lines(flat, low < high, _WIDEST_DEAD_LINE)
+    for side in _runs_ends(flat):
+        lowest, highest = (np.take_along_axis(each, side.clip(0, count - 1), 1) for each in (low, high))
+        dead &= (low < lowest) | (low > highest) | (side < 0) | (side == count)
+    level = np.where(dead & ~np.tile(is_scene.reshape(-1, count), (len(values), 1)), low, np.nan).reshape(shape)
+    level[:, :, lines.ids == 0] = np.nan
+    if np.isnan(level).all():
+        return None
+    # It starts and ends somewhere in the stretches before and after.
+    padded = np.pad(level, ((0, 0), (1, 1), (0, 0)), constant_values=np.nan)
+    level = np.where(np.isnan(level), np.fmin(padded[:, 2:], padded[:, :-2]), level)
+    return np.asarray(values == pieces.spread(level.reshape(len(values), -1)[:, pieces.ids]))
+
+
+def _is_scene(values: np.ndarray, flat: np.ndarray, level: np.ndarray, bands: np.ndarray | int) -> np.ndarray:
+    """Flat in most bands, a line is a feature of the scene unless it is also darker than all else."""
+    everywhere = np.asarray(flat.sum(0) > 0.5 * bands)
+    if not everywhere.any():
+        return everywhere
+    darkest = np.fmin.reduce(values, (1, 2))[:, None]
+    return np.asarray(everywhere & ((flat & ((level <= darkest) | (level == 0))).sum(0) <= 0.8 * flat.sum(0)))
 
 
 def _bands_with_flat_runs(values: np.ndarray, detectors: DetectorMap) -> np.ndarray:
@@ -53,18 +98,23 @@ def _bands_with_flat_runs(values: np.ndarray, detectors: DetectorMap) -> np.ndar
     if not detectors.is_aligned:
         return np.arange(len(values))
     along = values if detectors.step_axis == 1 else values.transpose(0, 2, 1)
-    picked = along[:, :: min(max(along.shape[1] // _SHORTEST_DEAD_LINE, 1), 7)]
+    picked = along[:, :: min(max(along.shape[1] // _SHORTEST_DEAD_LINE, 1), 5)]
     repeats = picked[:, 1:] == picked[:, :-1]
     repeats = repeats[:, 1:] & repeats[:, :-1]
     return np.flatnonzero((repeats[:, 2:] & repeats[:, :-2]).any((1, 2)))
 
 
+def _runs_ends(flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nearest line before and after each that is not flat, which may lie just beyond the patch."""
+    places = np.arange(flat.shape[1])
+    before = np.maximum.accumulate(np.where(flat, -1, places), 1)
+    return before, np.minimum.accumulate(np.where(flat, len(places), places)[:, ::-1], 1)[:, ::-1]
+
+
 def _between_live_lines(flat: np.ndarray, live: np.ndarray, widest: int) -> np.ndarray:
     """Whether the run of flat lines around each line is narrow and ends in live lines or the patch's edge."""
     count = flat.shape[1]
-    places = np.arange(count)
-    before = np.maximum.accumulate(np.where(flat, -1, places), 1)
-    after = np.minimum.accumulate(np.where(flat, count, places)[:, ::-1], 1)[:, ::-1]
+    before, after = _runs_ends(flat)
     bordered = np.pad(live, ((0, 0), (1, 1)), constant_values=True)
     ends_live = np.take_along_axis(bordered, before + 1, 1) & np.take_along_axis(bordered, after + 1, 1)
     # A run that the edge cuts off may be the start of something wide.

@@ -1,4 +1,4 @@
-"""The values of a patch that say nothing about the scene: gaps, saturation, stuck values and dead lines."""
+"""The values of a patch that say nothing about the scene: gaps, saturation, stuck values, dead lines, dropouts."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from ...numerics.filters import any_known
 from ..sample import Patch
 from ..stripes.detector_map import DetectorMap
 from .dead_lines import dead_lines
+from .dropouts import Dropouts
 from .stuck_values import StuckValues
 
 
@@ -19,8 +20,8 @@ class Masks:
     """Values that say nothing about the scene. Each is None where there are none."""
 
     gaps: np.ndarray | None  # no data
-    saturated: np.ndarray | None
-    missing: np.ndarray | None  # those two, and dead lines and stuck values
+    saturated: np.ndarray | None  # at a floor or a ceiling
+    missing: np.ndarray | None  # those two, and the faults
     valid: np.ndarray  # height x width: pixels with a value that is not missing
 
     @cached_property
@@ -36,12 +37,29 @@ class Masks:
         return unknown
 
 
-def find_masks(patch: Patch, stuck: StuckValues, dead_along: tuple[DetectorMap, ...]) -> Masks:
+def _union(*masks: np.ndarray | None) -> np.ndarray | None:
+    union = None
+    for mask in masks:
+        if mask is not None and mask.any():
+            union = mask if union is None else union | mask
+    return union
+
+
+def find_masks(
+    patch: Patch, stuck: StuckValues, dead_along: tuple[DetectorMap, ...], dropouts: tuple[Dropouts, ...] = ()
+) -> Masks:
     # A NaN poisons the minimum, which costs less than a mask.
     gaps = np.isnan(patch.values) if np.isnan(patch.values.min()) else None
-    saturated, missing = stuck.saturated(patch.values), None
-    for mask in (gaps, saturated, stuck.struck(patch.values), *(dead_lines(patch, way) for way in dead_along)):
-        if mask is not None and mask.any():
-            missing = mask if missing is None else missing | mask
+    faults = _union(stuck.struck(patch.values), *(dead_lines(patch, way) for way in dead_along))
+    if dropouts:
+        dropped = np.zeros(patch.values.shape, bool)
+        for each in dropouts:
+            dropped[each.band] |= each.struck(patch, faults)
+        faults = _union(faults, dropped)
+    saturated = _union(stuck.saturated(patch.values))
+    if saturated is not None and faults is not None:
+        # A dead line often holds the floor's value.
+        saturated &= ~faults
+    missing = _union(gaps, saturated, faults)
     valid = np.ones(patch.values.shape[1:], bool) if missing is None else any_known(missing)
     return Masks(gaps, saturated, missing, valid)

@@ -7,8 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.filters import NEIGHBOURS
+from .saturation import Saturation, zero_unless_negative
 
 _FEWEST_REPEATS = 8
+_DENSEST = 0.4  # of a band or a line; a value that holds more is a fill, or the scene
+_STRAYS = 0.05  # of the values at a floor may lie below it: products mend single pixels after clipping
 
 
 @dataclass(frozen=True)
@@ -16,13 +19,13 @@ class StuckValues:
     """For each band, NaN where there is none."""
 
     impulses: np.ndarray  # 2 x bands: values that strike pixels at random
-    ceiling: np.ndarray  # the value at which the band saturates
+    saturation: Saturation
 
     def struck(self, values: np.ndarray) -> np.ndarray | None:
         return _equal_to(values, self.impulses)
 
     def saturated(self, values: np.ndarray) -> np.ndarray | None:
-        return _equal_to(values, self.ceiling[None])
+        return _equal_to(values, np.stack([self.saturation.floor, self.saturation.ceiling]))
 
 
 def _equal_to(values: np.ndarray, targets: np.ndarray) -> np.ndarray | None:
@@ -37,28 +40,28 @@ def _equal_to(values: np.ndarray, targets: np.ndarray) -> np.ndarray | None:
 def find_stuck_values(values: np.ndarray) -> StuckValues:
     """Values far more frequent than those next to them, sorted by how they lie in the scene."""
     bands = len(values)
-    frequent, ceiling = np.full((2, bands), np.nan, values.dtype), np.full(bands, np.nan, values.dtype)
-    highest = np.nanmax(values, (1, 2))
+    frequent, impulses, (floor, ceiling) = np.full((3, 2, bands), np.nan, values.dtype)
     for band, image in enumerate(values):
         found = _frequent_values(image)
         frequent[: len(found), band] = found
     anywhere = _equal_to(values, frequent)
-    impulses = np.full_like(frequent, np.nan)
-    if anywhere is None:
-        return StuckValues(impulses, ceiling)
-    for which, band in np.argwhere(~np.isnan(frequent)):
+    for which, band in np.argwhere(~np.isnan(frequent)) if anywhere is not None else ():
         value, hit = frequent[which, band], values[band] == frequent[which, band]
         beside = anywhere[[other for other in (band - 1, band + 1) if 0 <= other < bands]]
         alone_in_spectrum = bands == 1 or beside[:, hit].mean() < 0.5 + beside.mean() / 2
         if alone_in_spectrum and _strikes_at_random(values[band], hit, anywhere[band], value):
             impulses[which, band] = value
-        elif value == highest[band] and _is_approached(values[band], value):
+        elif _is_top(values[band], value):
             ceiling[band] = value
-    return StuckValues(impulses, ceiling)
+        elif _is_top(-values[band], -value):
+            floor[band] = value
+    return StuckValues(impulses, Saturation(floor, ceiling, np.fmax(floor, zero_unless_negative(values))))
 
 
-def _is_approached(image: np.ndarray, top: float) -> bool:
+def _is_top(image: np.ndarray, top: float) -> bool:
     """Saturation cuts off a spread of values. An even field of the brightest material does not."""
+    if np.count_nonzero(image > top) > _STRAYS * np.count_nonzero(image == top):
+        return False
     return len(np.unique(image[(image < top) & (image > top - 0.1 * (top - np.nanmin(image)))])) >= 5
 
 
@@ -82,15 +85,18 @@ def _frequent_values(image: np.ndarray) -> np.ndarray:
 def _strikes_at_random(image: np.ndarray, hit: np.ndarray, any_hit: np.ndarray, value: float) -> bool:
     """True unless the hits form areas, or lie where the scene is near that value anyway, as clipped values do."""
     usable = ~np.isnan(image) & ~any_hit
-    if not usable.any():
+    if not usable.any() or hit.mean() > _DENSEST:
         return False
-    distance = np.where(usable, np.abs(image - value), 0)
-    joined = min(np.count_nonzero(hit[one] & hit[other]) for one, other in NEIGHBOURS) / np.count_nonzero(hit)
-    beside = np.zeros_like(hit)
-    for one, other in NEIGHBOURS:
+    distance = np.abs(image - value)
+    is_scattered, nearest = False, np.inf
+    for axis, (one, other) in enumerate(NEIGHBOURS):
+        # Hits can crowd in some lines, and then touch along them by chance.
+        rates = np.minimum(hit.sum(axis) / np.maximum((~np.isnan(image)).sum(axis), 1), _DENSEST)
+        chance = np.average(rates, weights=hit.sum(axis))
+        is_scattered |= np.count_nonzero(hit[one] & hit[other]) / np.count_nonzero(hit) <= 0.15 + 0.85 * chance
+        beside = np.zeros_like(hit)
         beside[one] |= hit[other]
         beside[other] |= hit[one]
-    beside &= usable
-    if not beside.any() or joined > 0.15 + 0.85 * hit.mean() or hit.mean() > 0.4:
-        return False
-    return bool(distance[beside].mean() > 0.6 * distance[usable].mean())
+        if (beside & usable).any():
+            nearest = min(nearest, distance[beside & usable].mean())
+    return bool(is_scattered and 0.6 * distance[usable].mean() < nearest < np.inf)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...blocks import Window, fitting_windows
 from ...cube import Cube
+from ...model.sparse.saturation import keep_above, zero_unless_negative
 from ...numerics import blas
 from ...numerics.slabs import Slabs
 from ...progress import Progress
@@ -49,7 +50,7 @@ def restore(cube: Cube, settings: Settings, wanted: frozenset[Part], emit: Emit,
     blocks = fitting_windows(cube.shape, min(settings.memory_mb, _BLOCK_MB), copies=16)
     with blas.limited_threads(1), Slabs(settings.workers, progress) as slabs:
         plan = make_plan(cube, settings, progress.part(0, 0.04))
-        observed, scaling = _load(cube, blocks, plan.corruption, progress.part(0.04, 0.05, "Reading"))
+        observed, scaling, lowest = _load(cube, blocks, plan.corruption, progress.part(0.04, 0.05, "Reading"))
         valid = [np.count_nonzero(~np.isnan(band)) for band in observed]
         solution = _solve(observed, plan.choices, settings, slabs, progress.part(0.05, 0.99, "Restoring"))
         del observed
@@ -57,7 +58,7 @@ def restore(cube: Cube, settings: Settings, wanted: frozenset[Part], emit: Emit,
     writing = progress.part(0.99, 1, "Writing")
     for index, window in enumerate(blocks):
         writing.advance(index / len(blocks))
-        parts = _parts(cube.read(*window), window, solution, scaling, settings)
+        parts = _parts(cube.read(*window), window, solution, scaling, lowest, settings)
         stripe_energy += np.nansum((parts[Part.STRIPES][scaling.bands] / scaling.span) ** 2, (1, 2))
         sparse_count += np.count_nonzero(np.abs(parts[Part.SPARSE]) > 0)
         emit(Block(*window, {part: parts[part] for part in wanted}))
@@ -81,8 +82,10 @@ def restore(cube: Cube, settings: Settings, wanted: frozenset[Part], emit: Emit,
     return Findings(choices, plan.noise, strength, solution.convergence, families)
 
 
-def _load(cube: Cube, blocks: list[Window], corruption: np.ndarray, progress: Progress) -> tuple[np.ndarray, Scaling]:
-    """The bands that are neither bad, empty nor constant, scaled, as float32."""
+def _load(
+    cube: Cube, blocks: list[Window], corruption: np.ndarray, progress: Progress
+) -> tuple[np.ndarray, Scaling, np.ndarray]:
+    """The bands that are neither bad, empty nor constant, scaled, as float32. Last, what no band may fall below."""
     usable = np.array([band for band in range(cube.shape[0]) if band not in cube.bad_bands], int)
     stored = np.empty((len(usable), *cube.shape[1:]), cube.read(slice(0, 1), slice(0, 1)).dtype)
     for index, (rows, columns) in enumerate(blocks):
@@ -93,7 +96,9 @@ def _load(cube: Cube, blocks: list[Window], corruption: np.ndarray, progress: Pr
     for band, index, low, span in zip(scaled, np.searchsorted(usable, scaling.bands), scaling.low, scaling.span):
         progress.check()
         band[:] = np.clip((stored[index].astype(float) - low) / span, -_FURTHEST_VALUE, _FURTHEST_VALUE)
-    return scaled, scaling
+    lowest = np.full(cube.shape[0], np.nan, stored.dtype)
+    lowest[usable] = zero_unless_negative(stored)
+    return scaled, scaling, lowest
 
 
 def _solve(observed: np.ndarray, choices: Choices, settings: Settings, slabs: Slabs, progress: Progress) -> _Solution:
@@ -144,7 +149,7 @@ def _wild_values(scaled: np.ndarray) -> np.ndarray:
 
 
 def _parts(
-    values: np.ndarray, window: Window, solution: _Solution, scaling: Scaling, settings: Settings
+    values: np.ndarray, window: Window, solution: _Solution, scaling: Scaling, lowest: np.ndarray, settings: Settings
 ) -> dict[Part, np.ndarray]:
     """All four parts of one window, in the input's units."""
     bands, where = scaling.bands, (slice(None), *window)
@@ -155,8 +160,11 @@ def _parts(
     stripes[bands] += solution.stripes[where] * scaling.span
     if settings.destripe_only:
         restored -= stripes
+        keep_above(restored, values, lowest)
+        np.copyto(stripes, values - restored, where=restored != values - stripes)
     else:
         restored[bands] = np.where(gaps, np.nan, image)
+        keep_above(restored, values, lowest)
         unexplained = observed - image - stripes[bands]
         sparse[bands] += np.where(solution.wild[where], unexplained, solution.sparse[where] * scaling.span)
     residual = values * 0 if settings.destripe_only else values - restored - stripes - sparse

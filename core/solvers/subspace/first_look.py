@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...cube import Cube
-from ...model.image.subspace import Subspace
+from ...model.image.subspace import FEW_BANDS, Subspace
 from ...model.sample import Patch, Sample
 from ...model.sparse.dead_lines import dead_lines
+from ...model.sparse.dropouts import Dropouts, find_dropouts
 from ...model.sparse.masks import Masks, find_masks
 from ...model.sparse.stuck_values import StuckValues, find_stuck_values
 from ...model.stripes.detector_map import ParallelLines
@@ -45,10 +46,18 @@ def first_look(
         patch = scene.select(everything)
         stuck, dead_along = _faults(patch, scene)
         masks = find_masks(patch, stuck, dead_along)
+        dropouts: tuple[Dropouts, ...] = ()
+        # Many bands show an impulse however many lie around it.
+        if (
+            settings.remove_sparse
+            and len(scene.bands) <= FEW_BANDS
+            and (dropouts := find_dropouts(patch, masks.missing))
+        ):
+            masks = find_masks(patch, stuck, dead_along, dropouts)
         known = np.ones(patch.values.shape, bool) if masks.missing is None else ~masks.missing
         usable = _vary(patch.values, known)
         if usable.all():
-            model = Model(stuck, dead_along, _scaling(patch.values, known), np.zeros((0, 0)))
+            model = Model(stuck, dead_along, _scaling(patch.values, known), np.zeros((0, 0)), dropouts=dropouts)
             return Start(scene, replace(sample, patch=patch), model, masks)
         scene = replace(scene, bands=scene.bands[usable])
     return None

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model.image.subspace import Subspace
 from ...model.sample import Patch
+from ...model.sparse.dropouts import Dropouts
 from ...model.sparse.impulses import Impulses, ImpulseSearch, Separated
 from ...model.sparse.masks import Masks, find_masks
 from ...model.sparse.stuck_values import StuckValues
@@ -25,6 +26,7 @@ class Model:
     prior: np.ndarray  # see `fit_prior`
     impulses: Impulses | None = None
     stripes: tuple[Stripes, ...] = ()  # one for each family
+    dropouts: tuple[Dropouts, ...] = ()
 
     def stripes_on(self, detectors: DetectorMap) -> Stripes | None:
         return next((stripes for stripes in self.stripes if stripes.detectors is detectors), None)
@@ -38,14 +40,14 @@ class Model:
         return replace(self, subspace=replace(self.subspace, mean=mean))
 
     def masks(self, patch: Patch) -> Masks:
-        return find_masks(patch, self.stuck, self.dead_along)
+        return find_masks(patch, self.stuck, self.dead_along, self.dropouts)
 
     def destriped(self, patch: Patch, masks: Masks) -> np.ndarray:
         """The whitened values less the stripes, and 0 where missing."""
         return self._destriped(patch, masks)[0]
 
     def stripe_layer(self, patch: Patch, masks: Masks) -> np.ndarray:
-        """The stripes in the input's units."""
+        """The stripes in the input's units. A saturated value has one only if it was pushed there by it."""
         has_gain = any(stripes.gain is not None for stripes in self.stripes)
         # Without gain the values do not matter, and zeros keep their rounding out.
         values = patch.values if has_gain else np.zeros_like(patch.values)
@@ -57,7 +59,8 @@ class Model:
             for pixels, further in self._destriped(patch, masks)[1]:
                 layer.reshape(bands, -1)[:, pixels] += further * self.subspace.noise[:, None]
         if masks.saturated is not None:
-            np.copyto(layer, 0, where=masks.saturated)
+            pushed = self.stuck.saturation.pushed(patch.values, masks.saturated, layer, self.subspace.noise)
+            np.copyto(layer, 0, where=masks.saturated & ~pushed)
         return layer
 
     def _destriped(self, patch: Patch, masks: Masks) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:

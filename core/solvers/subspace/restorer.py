@@ -81,15 +81,18 @@ class Restorer:
         patch = scene.select(everything)
         values, masks = patch.values, model.masks(patch)
         stripes: np.ndarray | float = 0.0
-        if settings.destripe_only or wanted != {Part.RESTORED}:
+        if settings.destripe_only or wanted != {Part.RESTORED} or (model.stripes and masks.saturated is not None):
             stripes = model.stripe_layer(patch, masks)
         faults = None
         if not (self.needs_image(wanted) and masks.inside.any()):
             restored = values - stripes
+            if settings.destripe_only:
+                model.stuck.saturation.confine(restored, values)
+                stripes = np.where(restored == values - stripes, stripes, values - restored)
         else:
             separated = model.separated(patch, masks)
             scene.progress.check()
-            restored = self._restored(separated, masks, values, outer)
+            restored = self._restored(separated, masks, values, stripes, outer)
             faults = masks.faults(separated.unknown)
         parts = {Part.RESTORED: restored}
         if wanted - {Part.RESTORED}:
@@ -104,7 +107,9 @@ class Restorer:
         gaps = 0 if masks.gaps is None else np.count_nonzero(masks.gaps[crop])
         return Counted(block, 0 if faults is None else np.count_nonzero(faults[crop]), values[crop].size - gaps)
 
-    def _restored(self, separated: Separated, masks: Masks, values: np.ndarray, outer: Window) -> np.ndarray:
+    def _restored(
+        self, separated: Separated, masks: Masks, values: np.ndarray, stripes: np.ndarray | float, outer: Window
+    ) -> np.ndarray:
         image = self.image
         if self.coefficients is None:
             coefficients = self.smoothed(separated, masks)
@@ -118,7 +123,10 @@ class Restorer:
         if self.rare_signals is not None:
             self.rare_signals.give_back(restored, residual_of(image, separated, coefficients), image.noise)
         if masks.saturated is not None:
-            np.copyto(restored, values, where=masks.saturated)
+            # Without its stripe, a value that was cut off is at least this far out.
+            is_held = masks.saturated & ((restored - values + stripes) * stripes <= 0)
+            np.copyto(restored, values - stripes, where=is_held)
+        self.model.stuck.saturation.confine(restored, values)
         if masks.gaps is not None:
             np.copyto(restored, np.nan, where=~masks.inside if self.scene.settings.fill_gaps else masks.gaps)
         return restored

@@ -116,7 +116,8 @@ def _fit(start: Start, exponents: Future[_Exponents], progress: Progress, sample
     smoother = fit_smoother(image, coefficients, certainty, local_noise, valid, p, settings, progress, pixels)
     restorer = Restorer(scene, model, image, smoother, None)
     if is_noise:
-        restorer = replace(restorer, rare_signals=fit_rare_signals(residual, valid, image.correlation))
+        rare_signals = fit_rare_signals(residual, valid, image.correlation, scene.rows * scene.columns)
+        restorer = replace(restorer, rare_signals=rare_signals)
     return _Plan(restorer, findings_of(restorer, fit, convergence), done)
 
 
