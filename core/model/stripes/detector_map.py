@@ -52,9 +52,17 @@ class DetectorMap(Protocol):
         """How far along its line each pixel is, from 0 where the line enters the scene to 1 where it leaves."""
 
 
+def nearest_line(detectors: DetectorMap, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    return detectors.coordinate(rows, columns).astype(np.intp)
+
+
 def line_groups(detectors: DetectorMap, rows: np.ndarray, columns: np.ndarray) -> Groups:
-    """The pixels, grouped by their nearest line."""
-    return Groups(detectors.coordinate(rows, columns).astype(np.intp))
+    return Groups(nearest_line(detectors, rows, columns))
+
+
+def segment_of(detectors: DetectorMap, rows: np.ndarray, columns: np.ndarray, count: int) -> np.ndarray:
+    """Which of `count` equal parts of its line each pixel is in."""
+    return np.asarray(np.minimum(detectors.position(rows, columns) * count, count - 1), np.intp)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from ...numerics.blas import gram, mix
 from ...numerics.filters import box_mean
 from ...numerics.groups import Groups, Stretches
 from ..sample import Sample
-from .detector_map import ParallelLines, line_groups
+from .detector_map import ParallelLines, line_groups, nearest_line
 from .evidence import STRETCH, Evidence
 
 _CLIP = 2.5  # standard deviations: it costs Gaussian detail 2% of its power, and keeps edges from deciding
@@ -119,14 +119,14 @@ class Detail:
         return stretch - stretch.min()
 
     def _pieces(self, lines: ParallelLines, part: np.ndarray) -> Groups:
-        return Groups.of_pairs(lines.coordinate(self._patch.rows, self._patch.columns).astype(np.intp), part)
+        return Groups.of_pairs(nearest_line(lines, self._patch.rows, self._patch.columns), part)
 
     def _pairs(self, lines: ParallelLines, part: np.ndarray, *joins: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """The sum of the products of all pixels that share a part of a line, and their number.
 
         There is one more such row for each function that joins parts into longer ones.
         """
-        labels = lines.coordinate(self._patch.rows, self._patch.columns).astype(np.intp)
+        labels = nearest_line(lines, self._patch.rows, self._patch.columns)
         pieces = Groups.of_pairs(labels, part)
         sums = np.vstack([pieces.sums(self.components), pieces.sums(self.valid[None])])
         line, place = (pieces.reduce(np.maximum, each[None]) for each in np.broadcast_arrays(labels, part))

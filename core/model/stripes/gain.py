@@ -9,8 +9,51 @@ from __future__ import annotations
 import numpy as np
 
 from ...numerics.blas import matmul
-from .profile import SIGNIFICANCE, Measured, fit_strength, matters, most_probable
-from .tensor import LARGEST_GAIN_ERROR
+from .line_statistics import LineStatistics
+from .profile import CAUTION, SIGNIFICANCE, Measured, fit_strength, matters, most_probable
+from .scene_error import TINY
+from .sums import Surveyor
+from .tensor import LARGEST_GAIN_ERROR, Stripes
+
+_SUPPORT = 4.0  # deviations of the levels that the slopes were measured at; it leaves out next to none of those
+
+
+def take_gain(
+    statistics: LineStatistics, surveyor: Surveyor, known: Stripes, offsets: np.ndarray | None
+) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """The gain, and with few bands how far from the pivot it is known, in the input's units.
+
+    It regresses on the signal's level within each line, and within each half of each edge.
+    """
+    sums, subspace, basis, pixels = statistics.sums, statistics.subspace, statistics.basis, statistics.pixels.sum(0)
+    level = sums["line_level"] / pixels
+    spread = np.maximum(sums["line_level_squared"] - level * sums["line_level"], 0) + 1e-3
+    slopes = statistics.by_line((sums["line_level_outside"] - level * sums["line_outside"]) / spread)
+    weight = np.maximum(np.stack([half.sum(0) for half in np.split(statistics.weight, 2)]), TINY)
+    edge_level = sums["edge_level"].sum(0) / weight.sum(0)
+    lever = np.maximum(sums["edge_level_squared"] - np.square(sums["edge_level"]) / weight, 0) + 1e-6 * weight
+    pull = sums["edge_level_steps"] - sums["edge_level"] * sums["edge_band_steps"] / weight
+    levers = np.median(lever, 1)
+    disagreement = statistics.by_edge(matmul(basis.T, pull[0] / lever[0] - pull[1] / lever[1]))
+    errors = statistics.errors.of(disagreement, np.where(weight[:, 0].min(0) > TINY, levers.prod(0) / levers.sum(0), 0))
+    if not subspace.needs_neighbours:
+        # Gain looks like repetition until it is off. With few bands it would then never be found.
+        errors += statistics.repetition()
+    steps = statistics.by_edge(matmul(basis.T, pull.sum(0) / lever.sum(0)))
+    measured = statistics.measured(slopes, np.median(spread, 0) / CAUTION, steps, levers.sum(0), errors)
+    before = np.zeros_like(slopes) if known.gain is None else known.gain[:, statistics.lines] * subspace.spread[:, None]
+    at_mean = (0 if offsets is None else offsets) - before * (surveyor.pivot / subspace.spread)[:, None]
+    gain = fit_gain(measured.less(-before), at_mean, subspace.spread, surveyor.darkest)
+    change = -before if gain is None else gain - before
+    statistics.means -= change * level
+    statistics.steps -= matmul(basis.T, statistics.across(change) * edge_level)
+    plain_level = (level[:, statistics.first] + level[:, statistics.second]) / 2
+    statistics.disagreement -= matmul(basis.T, statistics.across(change) * (plain_level - edge_level))
+    if gain is None or not subspace.needs_neighbours:
+        return gain, None
+    # Steps are weighted towards calm ground, so a bright and busy shore may have had no say.
+    seen = np.sqrt(sums["edge_level_squared"].sum((0, 2)) / weight.sum())
+    return gain, _SUPPORT * seen * subspace.spread * subspace.noise
 
 
 def fit_gain(slopes: Measured, offsets: np.ndarray, spread: np.ndarray, darkest: np.ndarray) -> np.ndarray | None:

@@ -20,6 +20,8 @@ SIGNIFICANCE = 4.0  # standard errors
 _TAILS = 4.0  # degrees of freedom of the scene's error: a road along the lines is far out in its tail
 FAINTEST = 0.06  # of the noise variance: stripes fainter than this in a few bands are left to the denoising
 _MARGIN = 2.5
+# Drift and gain must stand this far above the noise, since a scene's own misfit imitates both.
+CAUTION = 3.0
 # The share of a shared pattern's power by which its fitted spectrum may be off.
 _MISFIT = 0.01
 _FEWEST_EDGES = 6
@@ -132,8 +134,8 @@ class Likelihood:
         return np.sqrt(np.square(excess).sum(1) / 3)
 
 
-def fit_strength(measured: Measured) -> Strength | None:
-    """None where the steps show no stripes."""
+def fit_strength(measured: Measured, is_striped: bool = False) -> Strength | None:
+    """None where the steps show no stripes. With `is_striped` the question is only how strong they are."""
     if len(measured.first) < _FEWEST_EDGES:
         return None
     # Streets and field borders fake more than their halves reveal, so stripes have to stand out against a margin.
@@ -144,7 +146,7 @@ def fit_strength(measured: Measured) -> Strength | None:
     # Wide stripes have few steps, so they seem faint however strong they are.
     faintest = np.where(significance > 3 * SIGNIFICANCE, FAINTEST / 3, FAINTEST)
     is_plain = ((significance > 1.5 * SIGNIFICANCE) & (alone.own > faintest)).any()
-    if not (is_widespread or is_plain):
+    if not (is_widespread or is_plain or is_striped):
         patterns = _shared_patterns(doubtful, alone.own)
         if not len(patterns) or np.square(_loadings(doubtful, patterns)).sum(1).max() < 4 * FAINTEST:
             return None
@@ -157,6 +159,8 @@ def fit_strength(measured: Measured) -> Strength | None:
         own = strength.own + 0.01 * likelihood.noise
         strength = likelihood.refit(Strength(own, _loadings(likelihood, patterns)), 6)
     striped = likelihood.significance(strength) > SIGNIFICANCE
+    if is_striped and not striped.any():
+        return strength
     return likelihood.refit(Strength(strength.own * striped, strength.shared), 2)
 
 

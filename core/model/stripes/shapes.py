@@ -8,12 +8,15 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from ...numerics.blas import gram, matmul
+from ...numerics.robust import spread
 from .profile import FAINTEST, Measured
 
 _LONGEST_PERIOD = 80
-_WIDEST_BAR = 32
+_LONE_STEP = 5.0  # deviations of the band's steps, which Gaussian stripes reach on one edge in two million
+_STEP_EDGES = 3  # over which resampling spreads a step
 _MOST_BORDERS = 0.1  # of the edges; more than that are stripes
 
 
@@ -53,7 +56,7 @@ def _folded(steps: np.ndarray, weight: np.ndarray, places: np.ndarray, period: i
     return matmul(steps, member) / np.maximum(weights, 1e-20), weights
 
 
-def bars(measured: Measured, lines: np.ndarray) -> np.ndarray | None:
+def bars(measured: Measured, lines: np.ndarray, widest: float) -> np.ndarray | None:
     """Runs of lines that step up in one band and down again by as much, far beyond the usual steps of that band."""
     bands = len(measured.means)
     steps = measured.band_steps() * np.sqrt(measured.weight)
@@ -73,11 +76,41 @@ def bars(measured: Measured, lines: np.ndarray) -> np.ndarray | None:
         while len(found) > 1:
             rise, fall = found[:2]
             width = lines[measured.first[fall]] - lines[measured.first[rise]]
-            is_bar = width <= _WIDEST_BAR and abs(size[rise] + size[fall]) < 0.25 * abs(size[rise] - size[fall])
+            is_bar = width <= widest and abs(size[rise] + size[fall]) < 0.25 * abs(size[rise] - size[fall])
             if is_bar:
                 table[band, measured.second[rise] : measured.second[fall]] = (size[rise] - size[fall]) / 2
             del found[: 2 if is_bar else 1]
     return table if table.any() else None
+
+
+def module_steps(measured: Measured, lines: np.ndarray, widest: float) -> np.ndarray | None:
+    """Lone steps between blocks of lines, as between detector modules. Blocks of more than `widest` keep their level."""
+    steps = measured.band_steps()
+    steps -= np.median(steps, 1, keepdims=True)
+    # A border that covers only part of the lines makes the ground along them busy.
+    trust = np.sqrt(np.minimum(measured.weight / np.median(measured.weight), 1))
+    rises = ndimage.convolve1d(steps, np.ones(_STEP_EDGES), mode="constant")
+    sizes = np.abs(rises) * ndimage.minimum_filter1d(trust, _STEP_EDGES)
+    is_step = sizes == ndimage.maximum_filter1d(sizes, 2 * _STEP_EDGES - 1)
+    is_step &= sizes > _LONE_STEP * np.maximum(spread(sizes), np.sqrt(FAINTEST) / _LONE_STEP)[:, None]
+    table = np.zeros_like(measured.means)
+    for band in np.flatnonzero(is_step.any(1)):
+        jumps = np.zeros(len(lines))
+        jumps[measured.second] = steps[band] * ndimage.maximum_filter1d(is_step[band], _STEP_EDGES)
+        levels, borders = np.cumsum(jumps), np.r_[0, measured.second[is_step[band]], len(lines)]
+        widths = lines[borders[1:] - 1] - lines[borders[:-1]] + 1
+        is_wide = np.repeat(widths > widest, np.diff(borders))
+        kept = np.interp(lines, lines[is_wide], levels[is_wide]) if is_wide.any() else np.median(levels)
+        table[band] = levels - kept
+    return table if table.any() else None
+
+
+def no_wider_than(table: np.ndarray, widest: float) -> np.ndarray:
+    """Without the plateaus of more lines than this, but for what independent lines make of them by chance."""
+    count = 2 * int(np.ceil(widest)) + 1
+    plateaus = ndimage.median_filter(table, (1, count), mode="reflect")
+    chance = 3 * spread(np.diff(table)) / np.sqrt(count)
+    return np.asarray(table - plateaus * (np.abs(plateaus) > chance[:, None]))
 
 
 def without_borders(measured: Measured) -> Measured:

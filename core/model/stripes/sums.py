@@ -6,7 +6,7 @@ scene, and the steps from line to line do that best where the ground is calm.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,14 +17,15 @@ from ...numerics.groups import Groups, Stretches
 from ..image.subspace import Subspace
 from ..sample import Patch
 from ..sparse.impulses import Separated
-from .detector_map import DetectorMap
+from .detector_map import DetectorMap, segment_of
 from .footprint import Footprint, Steps
+from .response import Response
 from .tensor import Stripes
 
 _DARKEST = 0.01  # the share of the pixels that dark-object subtraction takes for black
-_SEGMENTS = 8
+SEGMENTS = 8
 _MOST_TERMS = 32
-_WHOLE = (slice(None), slice(None))
+WHOLE = (slice(None), slice(None))
 
 Sums = dict[str, np.ndarray]  # the last axis of each array is a line or an edge, named by "line..." or "edge..."
 
@@ -45,6 +46,15 @@ def add_up(total: Sums, detectors: DetectorMap, part: PatchSums) -> None:
 
 
 @dataclass(frozen=True)
+class Told:
+    """What the analyst says of a family. None leaves it to the data."""
+
+    terms: int | None = None  # of the cosine series along the lines
+    width: int | None = None  # of the widest stripe, in pixels
+    is_striped: bool = False
+
+
+@dataclass(frozen=True)
 class Surveyor:
     """Takes the sums of patches whose known stripes are already off."""
 
@@ -53,23 +63,21 @@ class Surveyor:
     segments: int  # each line is summed in this many stretches, which show drift and the scene's share of the error
     gauge: np.ndarray  # turns a step between pixels into components whose squares say how busy the ground is
     calm: float  # below this busyness, a step earns no more weight
-    terms: int | None  # of the cosine series along the lines; None adds terms while they are significant
+    told: Told
     pivot: np.ndarray | None  # whitened; None to leave gain out
     darkest: np.ndarray  # whitened: each band's level where there is next to no light
+    response: Response | None
 
-    def sums(self, patch: Patch, separated: Separated, valid: np.ndarray, own: Window = _WHOLE) -> PatchSums:
+    def sums(self, patch: Patch, separated: Separated, valid: np.ndarray, own: Window = WHOLE) -> PatchSums:
         """Pixels outside `own` only complete the steps at its border."""
-        filled = separated.filled if valid.all() else separated.filled * valid
+        filled = _evened_out(separated.filled, self.response, self.subspace)
+        filled = filled if valid.all() else filled * valid
         footprint, axis = Footprint(self.detectors, patch), self.detectors.step_axis
-        segment = np.minimum(self.detectors.position(patch.rows, patch.columns) * self.segments, self.segments - 1)
-        segment = segment.astype(np.intp)
+        segment = segment_of(self.detectors, patch.rows, patch.columns, self.segments)
         coefficients = self.subspace.project(filled)
         lines, crop = Groups(footprint.labels[own]), (slice(None), *own)
         known = valid[None] if separated.unknown is None else ~separated.unknown
-        # Along the lines, what lies beyond `own` is the next block's.
-        counted = np.zeros_like(valid)
-        counted[(own[0], slice(None)) if axis else (slice(None), own[1])] = True
-        steps = Steps(footprint, axis, valid & counted)
+        steps = Steps(footprint, axis, counted_steps(valid, own, axis))
         step_segment = segment if segment.shape[axis] == 1 else segment[steps.first]
         differences = steps.of(coefficients)
         differences *= steps.valid
@@ -111,6 +119,20 @@ class Surveyor:
         return weights
 
 
+def counted_steps(valid: np.ndarray, own: Window, axis: int) -> np.ndarray:
+    """The valid pixels, less those that lie beyond `own` along the lines and so are the next block's."""
+    counted = np.zeros_like(valid)
+    counted[(own[0], slice(None)) if axis else (slice(None), own[1])] = True
+    return valid & counted
+
+
+def _evened_out(filled: np.ndarray, response: Response | None, subspace: Subspace) -> np.ndarray:
+    if response is not None:
+        filled = filled.copy()
+        response.even_out(filled, subspace.mean, subspace.noise)
+    return filled
+
+
 def _gain_by_line(lines: Groups, level: np.ndarray, outside: np.ndarray) -> Sums:
     return {
         "line_level": lines.sums(level),
@@ -139,10 +161,12 @@ def surveyor_for(
     patch: Patch,
     filled: np.ndarray,
     valid: np.ndarray,
-    terms: int | None,
+    told: Told,
     with_gain: bool,
 ) -> Surveyor:
     """A surveyor that knows, from the sample, what calm ground looks like in this scene."""
+    response = None if known is None else known.response
+    filled = _evened_out(filled, response, subspace)
     steps = Steps(Footprint(detectors, patch), detectors.step_axis, valid)
     centred, freedom = steps.edges.centred(steps.of(subspace.project(filled)), steps.valid)
     values, vectors = np.linalg.eigh(gram(centred.reshape(len(centred), -1)) / max(freedom, 1))
@@ -160,7 +184,9 @@ def surveyor_for(
         weights = np.zeros(valid.shape, np.float32)
         weights[steps.first] = steps.valid / (busy + calm)
         pivot = matmul(filled.reshape(len(filled), -1), weights.reshape(-1, 1))[:, 0] / max(weights.sum(), 1e-20)
-    terms = terms and min(terms, _MOST_TERMS)
+    told = replace(told, terms=told.terms and min(told.terms, _MOST_TERMS))
     some = filled.reshape(len(filled), -1)[:, np.flatnonzero(valid)[:: np.count_nonzero(valid) // 2000 | 1]]
     darkest = np.quantile(subspace.expand(subspace.project(some)), _DARKEST, 1)
-    return Surveyor(subspace, detectors, max(_SEGMENTS, 2 * (terms or 0)), gauge, calm, terms, pivot, darkest)
+    return Surveyor(
+        subspace, detectors, max(SEGMENTS, 2 * (told.terms or 0)), gauge, calm, told, pivot, darkest, response
+    )

@@ -12,23 +12,43 @@ from ..image.subspace import Subspace
 from ..sample import Patch
 from .detector_map import DetectorMap
 from .footprint import Footprint
+from .pieces import Pieces
+from .response import Response
 
 LARGEST_GAIN_ERROR = 0.5
 
 
 @dataclass(frozen=True)
 class Stripes:
-    """A stripe is a cosine series along its line, plus a gain times the signal's distance from `pivot`."""
+    """A stripe is a cosine series along its line, plus pieces, plus a gain times the signal's distance from `pivot`.
+
+    All that is on the scale of `response`, and comes after the light of each line was scaled by its `throughput`.
+    """
 
     detectors: DetectorMap
     series: np.ndarray  # terms x bands x lines, in the input's units; term 0 is the steady offset
     gain: np.ndarray | None  # bands x lines
     pivot: np.ndarray  # for each band, in the input's units
+    reach: np.ndarray | None = None  # for each band, the distance from `pivot` beyond which gain adds no more
+    pieces: Pieces | None = None
+    throughput: np.ndarray | None = None  # for each line, a gain error that all bands share
+    response: Response | None = None
+
+    @classmethod
+    def blank(cls, detectors: DetectorMap, bands: int) -> Stripes:
+        return cls(detectors, np.zeros((1, bands, detectors.count)), None, np.zeros(bands))
+
+    @property
+    def depends_on_level(self) -> bool:
+        return any(term is not None for term in (self.gain, self.throughput, self.response))
+
+    @property
+    def varies_along(self) -> bool:
+        return len(self.series) > 1 or self.pieces is not None
 
     @property
     def is_offset(self) -> bool:
-        """Whether there is neither drift nor gain."""
-        return self.gain is None and len(self.series) == 1
+        return not (self.depends_on_level or self.varies_along)
 
     @property
     def has_doubtful_borders(self) -> bool:
@@ -36,16 +56,22 @@ class Stripes:
         return self.detectors.kernel is Kernel.NEAREST and not self.detectors.is_exact
 
     def only_in(self, bands: np.ndarray) -> Stripes:
-        """`bands` is a mask."""
+        """`bands` is a mask. Throughput is all bands' or none's, and stays."""
         gain = None if self.gain is None else self.gain * bands[:, None]
-        return replace(self, series=self.series * bands[:, None], gain=gain)
+        pieces = None if self.pieces is None else self.pieces.only_in(bands)
+        return replace(self, series=self.series * bands[:, None], gain=gain, pieces=pieces)
 
     def strength(self, subspace: Subspace) -> np.ndarray:
         """Each band's RMS over the lines that have stripes in any."""
         power = np.square(self.series[0]) + np.square(self.series[1:]).sum(0) / 2
+        variance = np.square(subspace.spread * subspace.noise)
         if self.gain is not None:
-            level = np.square(subspace.spread * subspace.noise) + np.square(subspace.mean - self.pivot)
-            power += np.square(self.gain) * level[:, None]
+            level = variance + np.square(subspace.mean - self.pivot)
+            power += np.square(self.gain) * (level if self.reach is None else np.minimum(level, self.reach**2))[:, None]
+        if self.throughput is not None:
+            power += np.outer(variance + np.square(subspace.mean), np.square(self.throughput))
+        if self.pieces is not None:
+            power[self.pieces.bands] += np.square(self.pieces.table).mean(0)
         return np.sqrt(power.sum(1) / max(np.count_nonzero(power.any(0)), 1))
 
     def weight(self, subspace: Subspace) -> float:
@@ -66,14 +92,28 @@ class Stripes:
     def take_from(self, values: np.ndarray, patch: Patch, zero: np.ndarray, unit: np.ndarray) -> None:
         """Subtracts the stripes, in place, from values of `patch` that count from `zero` in steps of `unit`."""
         footprint = Footprint(self.detectors, patch)
+        if self.throughput is not None:
+            excess = self.throughput[None, footprint.ids]
+            light = values + (zero / unit).astype(values.dtype)[:, None, None]
+            light *= footprint.spread((excess / (1 + excess)).astype(values.dtype))
+            values -= light
+        if self.response is not None:
+            self.response.even_out(values, zero, unit)
         series = (self.series[:, :, footprint.ids] / unit[:, None]).astype(values.dtype)
+        values -= footprint.spread(series[0])
         if len(series) > 1:
             angle = np.float32(np.pi) * self.detectors.position(patch.rows, patch.columns)
             for order in range(1, len(series)):
                 values -= footprint.spread(series[order]) * np.cos(order * angle)
-        offset = series[0]
+        if self.pieces is not None:
+            self.pieces.take_from(values, self.detectors, patch, footprint, unit)
         if self.gain is not None:
-            factor = 1 / (1 + self.gain[:, footprint.ids])
-            values *= footprint.spread(factor.astype(values.dtype))
-            offset = (offset * factor - ((self.pivot - zero) / unit)[:, None] * (1 - factor)).astype(values.dtype)
-        values -= footprint.spread(offset)
+            gain = self.gain[:, footprint.ids]
+            level = values - ((self.pivot - zero) / unit).astype(values.dtype)[:, None, None]
+            if self.reach is not None:
+                reach = (self.reach / unit).astype(values.dtype)[:, None, None]
+                np.clip(level, -reach, reach, out=level)
+            level *= footprint.spread((gain / (1 + gain)).astype(values.dtype))
+            values -= level
+        if self.response is not None:
+            self.response.even_out(values, zero, unit, back=True)

@@ -39,7 +39,10 @@ def begin_with_strongest(fit: Refinement) -> None:
         return fit.begin(given)
     search = _search(fit, fit.model)
     if typed is not None:
-        return fit.begin(given + [Family(search.lines_near(typed, True))] * search.is_long_enough(typed))
+        if not search.is_long_enough(typed):
+            fit.progress.warning("The scene is too small to measure stripes along STRIPE_DIRECTION.")
+            return fit.begin(given)
+        return fit.begin([*given, Family(search.lines_near(typed, True), is_typed=True)])
     likely = [Family(search.lines_near(angle), coherence=each) for angle, each in search.likely_angles().items()]
     axes = [ParallelLines(scene.rows, scene.columns, angle) for angle in (0.0, 90.0) if search.is_long_enough(angle)]
     spares = [Family(axis) for axis in axes if all(axis != family.detectors for family in likely)]

@@ -13,7 +13,7 @@ from ...model.sparse.impulses import Impulses, ImpulseSearch, Separated
 from ...model.sparse.masks import Masks, find_masks
 from ...model.sparse.stuck_values import StuckValues
 from ...model.stripes.border_pixels import reassign_border_pixels
-from ...model.stripes.detector_map import DetectorMap
+from ...model.stripes.detector_map import DetectorMap, nearest_line
 from ...model.stripes.roughness import clearly_rougher, roughening
 from ...model.stripes.tensor import Stripes
 
@@ -48,9 +48,10 @@ class Model:
 
     def stripe_layer(self, patch: Patch, masks: Masks) -> np.ndarray:
         """The stripes in the input's units. A saturated value has one only if it was pushed there by it."""
-        has_gain = any(stripes.gain is not None for stripes in self.stripes)
-        # Without gain the values do not matter, and zeros keep their rounding out.
-        values = patch.values if has_gain else np.zeros_like(patch.values)
+        # Where the values do not matter, zeros keep their rounding out.
+        values = (
+            patch.values if any(stripes.depends_on_level for stripes in self.stripes) else np.zeros_like(patch.values)
+        )
         rest, bands = values.copy(), len(values)
         for stripes in self.stripes:
             stripes.take_from(rest, patch, np.zeros(bands), np.ones(bands))
@@ -71,8 +72,8 @@ class Model:
             stripes.take_from(whitened, patch, subspace.mean, subspace.noise)
         if masks.missing is not None:
             np.copyto(whitened, 0, where=masks.missing)
-        for stripes in (each for each in self.stripes if each.has_doubtful_borders):
-            labels = stripes.detectors.coordinate(patch.rows, patch.columns).astype(np.intp)
+        for stripes in (each for each in self.stripes if each.has_doubtful_borders and each.response is None):
+            labels = nearest_line(stripes.detectors, patch.rows, patch.columns)
             first = max(labels.min() - 1, 0)
             table = (stripes.series[0][:, first : labels.max() + 2] / subspace.noise[:, None]).astype(np.float32)
             pixels, further = reassign_border_pixels(

@@ -26,7 +26,8 @@ def stripe_ranks(stripes: Stripes | None, scene: Scene, settings: Settings) -> t
     bands, lines = np.count_nonzero(tables.any((0, 2))), np.count_nonzero(tables.any((0, 1)))
     across = min(lines, scene.rows + scene.columns, len(tables) * bands, settings.stripe_rank_across or lines)
     spectral = min(bands, len(tables) * lines, settings.stripe_rank_spectral or bands)
-    return len(stripes.series), int(across), int(spectral)
+    # A throughput alone is one pattern in all bands.
+    return len(stripes.series), max(int(across), 1), max(int(spectral), 1)
 
 
 def _tables(stripes: Stripes) -> np.ndarray:

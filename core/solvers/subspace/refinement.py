@@ -15,8 +15,10 @@ from ...model.sparse.impulses import ImpulseSearch, Separated
 from ...model.sparse.prediction import fit_prior
 from ...model.stripes.detector_map import DetectorMap, line_groups
 from ...model.stripes.fit import fit_stripes
-from ...model.stripes.sums import Sums, Surveyor, add_up, surveyor_for
+from ...model.stripes.response import fit_response
+from ...model.stripes.sums import Sums, Surveyor, Told, add_up, surveyor_for
 from ...model.stripes.tensor import Stripes
+from ...model.stripes.throughput import ThroughputGauge, find_throughput
 from ...numerics.filters import spread_into
 from ...numerics.groups import Groups
 from ...settings import USUAL_LAMBDA2
@@ -32,6 +34,7 @@ class Family:
     detectors: DetectorMap
     bands: np.ndarray | None = None  # a mask, where the lines are those of one spectrometer among several
     coherence: float = 0.0  # of the detail along the lines when they were found
+    is_typed: bool = False  # the analyst says that there are stripes
 
     def confined(self, stripes: Stripes | None) -> Stripes | None:
         return stripes if stripes is None or self.bands is None else stripes.only_in(self.bands)
@@ -43,6 +46,8 @@ class Refinement:
         self.settings, self.progress = start.scene.settings, start.scene.progress
         self.families: list[Family] = []
         self.separated = Separated(self.patch.values, None)  # `begin` whitens it
+        self.gauges: dict[DetectorMap, ThroughputGauge] = {}  # of the families whose stripes are a shared gain
+        self._scalings: dict[DetectorMap, Stripes] = {}
 
     def begin(self, families: list[Family]) -> None:
         """The first subspace, with the means of these lines left out of it."""
@@ -94,20 +99,42 @@ class Refinement:
             self.model = replace(model, impulses=impulses)
         self.separated = search.finish()
 
-    def surveyor(self, detectors: DetectorMap, with_gain: bool) -> Surveyor:
-        known, terms = self.model.stripes_on(detectors), self.settings.stripe_rank_along
-        filled, valid = self.separated.filled, self.masks.valid
-        return surveyor_for(self.model.subspace, known, detectors, self.patch, filled, valid, terms, with_gain)
+    def surveyor(self, family: Family, known: Stripes | None, filled: np.ndarray, with_gain: bool) -> Surveyor:
+        told = Told(self.settings.stripe_rank_along, self.settings.stripe_width, family.is_typed)
+        subspace, valid = self.model.subspace, self.masks.valid
+        return surveyor_for(subspace, known, family.detectors, self.patch, filled, valid, told, with_gain)
+
+    def _scaling(self, family: Family) -> Stripes:
+        """No stripes yet, but how they would depend on the level. It is measured once, before any are taken off."""
+        detectors, subspace = family.detectors, self.model.subspace
+        if detectors not in self._scalings:
+            bands, seen = (
+                len(subspace.noise),
+                (subspace, detectors, self.patch, self.separated.filled, self.masks.valid),
+            )
+            scaling = Stripes.blank(detectors, bands)
+            if bands > 1 and family.bands is None and (found := find_throughput(*seen, self.progress)):
+                self.gauges[detectors], scaling = found[0], replace(scaling, throughput=found[1])
+            elif subspace.rank == bands:
+                scaling = replace(scaling, response=fit_response(*seen))
+            self._scalings[detectors] = scaling
+        return self._scalings[detectors]
 
     def _fit_stripes(self, family: Family, with_gain: bool) -> tuple[Stripes | None, np.ndarray]:
         self.progress.check()
-        surveyor = self.surveyor(family.detectors, with_gain)
+        subspace, known, separated = self.model.subspace, self.model.stripes_on(family.detectors), self.separated
+        if known is None:
+            known = self._scaling(family)
+            if known.throughput is not None:
+                separated = replace(separated, filled=separated.filled.copy())
+                known.take_from(separated.filled, self.patch, subspace.mean, subspace.noise)
+        surveyor = self.surveyor(family, known, separated.filled, with_gain)
         sums: Sums = {}
-        add_up(sums, family.detectors, surveyor.sums(self.patch, self.separated, self.masks.valid))
+        add_up(sums, family.detectors, surveyor.sums(self.patch, separated, self.masks.valid))
         self.progress.check()
-        stripes, mean = fit_stripes(sums, surveyor, self.model.stripes_on(family.detectors), self.progress)
+        stripes, mean = fit_stripes(sums, surveyor, known, self.progress)
         stripes = family.confined(stripes)
-        if stripes is not None and self.model.subspace.needs_neighbours:
+        if stripes is not None and subspace.needs_neighbours and not family.is_typed:
             # Few bands know their stripes only from the steps, so the estimate has to make those smoother.
             stripes = self.model.unless_rougher(stripes, self.patch, self.masks, must_gain=True)[0]
         return stripes, mean

@@ -124,10 +124,11 @@ def _fit(start: Start, exponents: Future[_Exponents], progress: Progress, sample
 def _final_stripes(model: Model, fit: Refinement) -> Model:
     """At the ranks that the user set, and without what would do harm."""
     scene = fit.start.scene
+    must_gain = not fit.model.stripes and scene.settings.stripe_direction is None
     for stripes in model.stripes:
         scene.progress.check()
         truncated = with_stripe_ranks(stripes, model.subspace, scene)
-        kept, refused = model.unless_rougher(truncated, fit.patch, fit.masks, must_gain=not fit.model.stripes)
+        kept, refused = model.unless_rougher(truncated, fit.patch, fit.masks, must_gain)
         model = model.with_stripes(stripes.detectors, kept if kept and kept.weight(model.subspace) else None)
         if refused:
             scene.progress.warning(
