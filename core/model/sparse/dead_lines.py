@@ -10,6 +10,7 @@ from ..stripes.detector_map import DetectorMap, line_groups
 
 _SHORTEST_DEAD_LINE = 12
 _WIDEST_DEAD_LINE = 12
+_LIVELY = 0.3  # of its values at most repeat the last, so that a stretch is flat by chance once in 500,000
 _STRETCH = 12  # pixels, so that a dead run of twice as many covers one wherever it starts
 
 
@@ -22,7 +23,7 @@ def dead_lines(patch: Patch, detectors: DetectorMap) -> np.ndarray | None:
     stretch = (patch.rows if detectors.step_axis else patch.columns) // _STRETCH
     found = [
         _wholly_dead(values, lines, len(patch.values), detectors.is_exact),
-        _partly_dead(values, lines, stretch - stretch.min(), len(patch.values)),
+        _partly_dead(values, lines, stretch - stretch.min(), len(patch.values), 1 - detectors.step_axis),
     ]
     if all(dead is None for dead in found):
         return None
@@ -57,20 +58,21 @@ def _wholly_dead(values: np.ndarray, lines: Groups, bands: int, is_exact: bool) 
     return mask
 
 
-def _partly_dead(values: np.ndarray, lines: Groups, stretch: np.ndarray, bands: int) -> np.ndarray | None:
-    """Calm ground in whole numbers is flat for a stretch too, so the value must be one that its neighbours lack."""
+def _partly_dead(values: np.ndarray, lines: Groups, stretch: np.ndarray, bands: int, along: int) -> np.ndarray | None:
+    """Calm ground in whole numbers is flat for a stretch too. So the lines beside must vary, and lack its value."""
     count = len(lines.ids)
     pieces = Groups(stretch * count + np.searchsorted(lines.ids, lines.labels))
     shape = (len(values), stretch.max() + 1, count)
-    low, high, counts = np.full((3, len(values), shape[1] * count), np.nan, values.dtype)
+    low, high, counts, repeats = np.full((4, len(values), shape[1] * count), np.nan, values.dtype)
     low[:, pieces.ids], high[:, pieces.ids] = (pieces.reduce(operation, values) for operation in (np.fmin, np.fmax))
     counts[:, pieces.ids] = pieces.sums(~np.isnan(values))
     flat = (low == high) & (counts >= 0.75 * _STRETCH)
     if not flat.any():
         return None
     is_scene = _is_scene(values, flat, low, bands)
-    low, high, flat = (each.reshape(-1, count) for each in (low, high, flat))
-    dead = flat & _between_live_lines(flat, low < high, _WIDEST_DEAD_LINE)
+    repeats[:, pieces.ids] = pieces.sums(values == np.roll(values, 1, along + 1))
+    low, high, flat, live = (each.reshape(-1, count) for each in (low, high, flat, repeats < _LIVELY * counts))
+    dead = flat & _between_live_lines(flat, live, _WIDEST_DEAD_LINE)
     for side in _runs_ends(flat):
         lowest, highest = (np.take_along_axis(each, side.clip(0, count - 1), 1) for each in (low, high))
         dead &= (low < lowest) | (low > highest) | (side < 0) | (side == count)

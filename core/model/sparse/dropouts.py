@@ -80,7 +80,7 @@ def _counts(marked: np.ndarray, patch: Patch, band: int, lines: Groups) -> np.nd
 
 
 def _blips(image: np.ndarray, axis: int) -> np.ndarray:
-    """1 or -1 where a value is far above or below both neighbours along the line, by the measure of the steps around them."""
+    """1 or -1 where a value is far above or below both neighbours along the line, against the steps around."""
     steps = np.diff(np.moveaxis(image, axis, 0), axis=0, prepend=np.nan, append=np.nan)
     sizes = np.abs(steps[1:])
     usual = max(spread(sizes[None])[0], np.min(sizes, where=sizes > 0, initial=np.inf))

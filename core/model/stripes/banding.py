@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft, linalg, special
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ...numerics.blas import gram, matmul
@@ -19,7 +19,7 @@ USUAL_WIDTH = 32  # pixels. What is wider has too few periods in a scene to be t
 _CONTRASTS = 3  # the slowest cosine terms along a line, which see the scene most as its mean does
 _MARGIN = 3.0  # times their power: ground that is drawn out along the lines stays under it
 _CHANCE = 1e-4  # that an octave of one band passes the margin without stripes
-_COLOURED = 3.0  # times the power of the finest octave, which independent lines would have at every width
+_COLOURED = 2.0  # times the power of the finest octave, which independent lines would have at every width
 _FEWEST_WAVES = 8  # to a variance, which then errs by half
 
 
@@ -66,7 +66,7 @@ def banding(steps: np.ndarray, weight: np.ndarray, widest: float, is_certain: bo
     taper = np.minimum(total / (0.1 * usual), 1)
     contrasts = (slope(steps, weight, cosine(len(steps), order)) for order in range(1, _CONTRASTS + 1))
     spectra = _Spectra(
-        _sines(mean * taper).T,
+        _sines((mean - np.average(mean, 1, taper)[:, None]) * taper).T,
         np.stack([_sines(values * np.sqrt(share / np.maximum(total, 1e-30)) * taper).T for values, share in contrasts]),
         np.square(1 - taper).mean() * np.median(np.square(mean[:, total > 0]), 1) / 0.455,
     )
@@ -94,12 +94,14 @@ def _has_banding(spectra: _Spectra, taper: np.ndarray, widest: float, margin: fl
         if count < _FEWEST_WAVES / 2:
             break
         error = spectra.error(among)
+        # A median is worth half as many values as a mean.
+        colour = _COLOURED * special.fdtri(count / 2, len(among) / 2, 1 - _CHANCE)
         precision = np.linalg.inv(error)
         passed = _sines(spectra.steps.T * among)[:, taper == 1] * np.sqrt(len(among) / count)
         # Each band as it is, and less what the other bands tell of the scene in it.
         for values, variance in ((passed, np.diag(error)), (matmul(precision, passed), np.diag(precision))):
             ratio = np.median(np.square(values), 1) / 0.455 / variance
-            is_wide = np.median(np.square(passed), 1) / 0.455 > _COLOURED * finest * differencing[among].mean()
+            is_wide = np.median(np.square(passed), 1) / 0.455 > colour * finest * differencing[among].mean()
             found |= is_wide & (ratio > margin * special.fdtri(count, _CONTRASTS * count, 1 - _CHANCE))
     return found
 
@@ -114,17 +116,26 @@ def _fit_spectrum(spectra: _Spectra, widest: float) -> tuple[np.ndarray, np.ndar
         among = np.arange(start if start >= _FEWEST_WAVES / 2 else 0, stop)
         steps, differencing, error = spectra.steps[among], spectra.differencing[among], spectra.error(among)
         own = _own_power(steps, differencing, error)
+        if stop < count:
+            # Few waves say little, and a spectrum seldom falls abruptly towards wider ones.
+            own = np.maximum(
+                own, last * _FEWEST_WAVES / (2 * len(among) + _FEWEST_WAVES) * (len(among) < 4 * _FEWEST_WAVES)
+            )
         if spectra.frequencies[stop - 1] < 0.5 / widest or not among[0]:
             # Wider than allowed, stripes have at most the power that narrower ones have by chance. More is scene.
             own = np.minimum(own, last)
-            values, vectors = np.linalg.eigh(
-                gram(steps.T) / len(steps) - 3 * (error + np.diag(own * differencing.mean()))
-            )
-            error = error + 10 * gram(vectors * np.sqrt(np.maximum(values, 0)))
+            error = error + _unexplained(steps, error + np.diag(own * differencing.mean()))
         else:
             last = own
         power[among], errors[among], stop = differencing[:, None] * own, error, among[0]
     return power, errors
+
+
+def _unexplained(steps: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """The covariance of waves x bands in the directions where it passes twice the Marchenko-Pastur edge."""
+    values, vectors = linalg.eigh(gram(steps.T) / len(steps), expected)
+    is_scene = values > 2 * (1 + np.sqrt(len(expected) / len(steps))) ** 2
+    return gram(matmul(expected, vectors * np.sqrt(np.where(is_scene, len(steps) * values, 0))))
 
 
 def _own_power(steps: np.ndarray, differencing: np.ndarray, error: np.ndarray) -> np.ndarray:
@@ -147,6 +158,8 @@ def _wiener(steps: np.ndarray, weight: np.ndarray, power: np.ndarray, errors: np
     """The stripes' share of bands x edges. Edges differ in weight, so it takes conjugate gradients."""
     root = np.sqrt(np.maximum(weight, 1e-6))
     damping = np.minimum(root, 1)
+    # Lighting from one side, or a slope, makes all steps lean one way. Summed, that would be a ramp over the scene.
+    lean = np.square(np.average(steps, 1, damping))[:, None]
     evenly = np.linalg.inv(errors + power[:, :, None] * np.eye(len(steps)))
 
     def filtered(matrices: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -154,11 +167,10 @@ def _wiener(steps: np.ndarray, weight: np.ndarray, power: np.ndarray, errors: np
 
     def covariance(flat: np.ndarray) -> np.ndarray:
         values = flat.reshape(steps.shape) * damping
-        return ((_sines(power.T * _sines(values)) + filtered(errors, values / root) / root) * damping).ravel()
+        scene = filtered(errors, values / root) / root + lean * values.sum(1, keepdims=True)
+        return np.asarray((_sines(power.T * _sines(values)) + scene) * damping).ravel()
 
     shape = (steps.size, steps.size)
     guide = LinearOperator(shape, lambda flat: filtered(evenly, flat.reshape(steps.shape)).ravel(), dtype=float)
-    scores = cg(
-        LinearOperator(shape, covariance, dtype=float), (steps * damping).ravel(), maxiter=200, M=guide, atol=0
-    )[0]
-    return _sines(power.T * _sines(scores.reshape(steps.shape) * damping))
+    scores = cg(LinearOperator(shape, covariance, dtype=float), (steps * damping).ravel(), maxiter=200, M=guide, atol=0)
+    return _sines(power.T * _sines(scores[0].reshape(steps.shape) * damping))

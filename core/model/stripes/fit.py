@@ -21,6 +21,7 @@ from .shapes import bars, module_steps, no_wider_than, periodic, sound_level, wi
 from .sums import Sums, Surveyor
 from .tensor import Stripes
 
+_IDLE = 0.05  # noise levels: taking off less changes the error by a hundredth of a decibel
 _FEWEST_WITNESSES = 3  # bands, for a piece in one of them to be told from a road
 
 
@@ -105,21 +106,33 @@ def _take_drift(statistics: LineStatistics, terms: int | None) -> list[np.ndarra
     """As many cosine terms as were asked for, or until two in a row show nothing."""
     drift: list[np.ndarray | None] = []
     for order in range(1, terms or len(statistics.means) // 2 + 1):
-        shape = statistics.shape(order)
-        means, pixels = slope(statistics.means, statistics.pixels, shape)
-        steps, weight = slope(statistics.steps, statistics.weight, shape)
-        pixels = pixels / (CAUTION * statistics.fine_noise)
-        measured = without_borders(statistics.measured(means, pixels, steps, weight, CAUTION * statistics.fine_error))
-        strength = fit_strength(measured)
-        table = most_probable(measured, strength) if strength is not None and matters(strength) else None
-        drift.append(table)
-        if table is not None:
-            statistics.take(table, order)
-        elif not terms and order > 1 and drift[-2] is None:
+        # Once stripes are known to drift, the scene is no longer the likelier cause of a further term.
+        drift.append(_take_term(statistics, order, CAUTION if all(table is None for table in drift) else 1))
+        if not terms and order > 1 and drift[-1] is None and drift[-2] is None:
             break
     while not terms and drift and drift[-1] is None:
         drift.pop()
+    if len(drift) > 1 and statistics.subspace.needs_neighbours:
+        # Calm and busy ground weigh so unevenly that the terms overlap, so each is fitted again without the others.
+        for order, table in enumerate(drift, 1):
+            if table is not None:
+                statistics.take(-table, order)
+                drift[order - 1] = _take_term(statistics, order, 1)
     return drift
+
+
+def _take_term(statistics: LineStatistics, order: int, caution: float) -> np.ndarray | None:
+    shape = statistics.shape(order)
+    means, pixels = slope(statistics.means, statistics.pixels, shape)
+    steps, weight = slope(statistics.steps, statistics.weight, shape)
+    pixels = pixels / (CAUTION * statistics.fine_noise)
+    measured = without_borders(statistics.measured(means, pixels, steps, weight, caution * statistics.fine_error))
+    strength = fit_strength(measured)
+    if strength is None or not matters(strength):
+        return None
+    table = most_probable(measured, strength)
+    statistics.take(table, order)
+    return table
 
 
 def _offset(statistics: LineStatistics, surveyor: Surveyor) -> np.ndarray | None:
@@ -142,7 +155,7 @@ def _offset(statistics: LineStatistics, surveyor: Surveyor) -> np.ndarray | None
     strength = fit_strength(measured, told.is_striped and not found.any())
     if strength is not None:
         found += most_probable(measured, strength)
-    if not found.any():
+    if not found.any() or (found.std(1).max() < _IDLE and not told.is_striped):
         return None
     if told.width and told.width < USUAL_WIDTH:
         found = no_wider_than(found, widest)

@@ -15,8 +15,8 @@ from ...numerics.robust import spread
 from .profile import FAINTEST, Measured
 
 _LONGEST_PERIOD = 80
-_LONE_STEP = 5.0  # deviations of the band's steps, which Gaussian stripes reach on one edge in two million
-_STEP_EDGES = 3  # over which resampling spreads a step
+_LONE_STEP = 4.0  # deviations, which Gaussian stripes reach on one edge in 16,000
+_BLOCK = 5  # lines at least, between two steps; narrower ones are stripes
 _MOST_BORDERS = 0.1  # of the edges; more than that are stripes
 
 
@@ -84,19 +84,26 @@ def bars(measured: Measured, lines: np.ndarray, widest: float) -> np.ndarray | N
 
 
 def module_steps(measured: Measured, lines: np.ndarray, widest: float) -> np.ndarray | None:
-    """Lone steps between blocks of lines, as between detector modules. Blocks of more than `widest` keep their level."""
+    """Lone steps between blocks of lines, such as detector modules. Blocks wider than `widest` keep their level."""
     steps = measured.band_steps()
-    steps -= np.median(steps, 1, keepdims=True)
+    steps -= ndimage.median_filter(steps, (1, 8 * _BLOCK + 1), mode="reflect")
+    # The mean of a few lines after each edge less that of a few before, in which single stripes cancel.
+    rises = ndimage.convolve1d(steps, 1 - np.abs(np.arange(1 - _BLOCK, _BLOCK)) / _BLOCK, mode="constant")
     # A border that covers only part of the lines makes the ground along them busy.
-    trust = np.sqrt(np.minimum(measured.weight / np.median(measured.weight), 1))
-    rises = ndimage.convolve1d(steps, np.ones(_STEP_EDGES), mode="constant")
-    sizes = np.abs(rises) * ndimage.minimum_filter1d(trust, _STEP_EDGES)
-    is_step = sizes == ndimage.maximum_filter1d(sizes, 2 * _STEP_EDGES - 1)
-    is_step &= sizes > _LONE_STEP * np.maximum(spread(sizes), np.sqrt(FAINTEST) / _LONE_STEP)[:, None]
+    sizes = np.abs(rises) * np.sqrt(np.minimum(measured.weight / (0.3 * np.median(measured.weight)), 1))
+    is_step = sizes == ndimage.maximum_filter1d(sizes, 2 * _BLOCK - 1)
+    sizes /= np.maximum(spread(sizes), FAINTEST)[:, None]
+    # Modules end at about the same place in all bands, so where one band is sure, the others need only be likely.
+    is_border = ndimage.maximum_filter1d((is_step & (sizes > _LONE_STEP)).any(0), 3)
+    is_step &= is_border & (sizes > _LONE_STEP / 2)
     table = np.zeros_like(measured.means)
     for band in np.flatnonzero(is_step.any(1)):
         jumps = np.zeros(len(lines))
-        jumps[measured.second] = steps[band] * ndimage.maximum_filter1d(is_step[band], _STEP_EDGES)
+        for edge in np.flatnonzero(is_step[band]):
+            # Resampling spreads a step over the edges beside it.
+            near = slice(max(edge - 1, 0), edge + 2)
+            shares = np.maximum(steps[band, near] * np.sign(rises[band, edge]), 1e-12) ** 2
+            jumps[measured.second[near]] = rises[band, edge] * shares / shares.sum()
         levels, borders = np.cumsum(jumps), np.r_[0, measured.second[is_step[band]], len(lines)]
         widths = lines[borders[1:] - 1] - lines[borders[:-1]] + 1
         is_wide = np.repeat(widths > widest, np.diff(borders))

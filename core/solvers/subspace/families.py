@@ -44,6 +44,8 @@ def begin_with_strongest(fit: Refinement) -> None:
             return fit.begin(given)
         return fit.begin([*given, Family(search.lines_near(typed, True), is_typed=True)])
     likely = [Family(search.lines_near(angle), coherence=each) for angle, each in search.likely_angles().items()]
+    hints = [angle for angle in scene.hints if not _is_within(1, angle, *(each.detectors.degrees for each in likely))]
+    likely += [Family(search.lines_near(angle, True)) for angle in hints if search.is_long_enough(angle)]
     axes = [ParallelLines(scene.rows, scene.columns, angle) for angle in (0.0, 90.0) if search.is_long_enough(angle)]
     spares = [Family(axis) for axis in axes if all(axis != family.detectors for family in likely)]
     fit.begin((likely + spares)[:1])
@@ -102,6 +104,8 @@ def _is_ground(fit: Refinement, search: LineSearch, stripes: Stripes) -> bool:
     """Crop rows and roads can cross a small scene from edge to edge. They have its spectra, and are on few lines."""
     lines, subspace = stripes.detectors, fit.model.subspace
     if not isinstance(lines, ParallelLines) or lines.is_aligned or not fit.start.sample.is_whole:
+        return False
+    if _is_within(1, lines.degrees, *fit.start.scene.hints):
         return False
     spread = search.spread_over(lines)
     if len(subspace.noise) <= FEW_BANDS:

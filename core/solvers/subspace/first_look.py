@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...cube import Cube
 from ...model.image.subspace import FEW_BANDS, Subspace
 from ...model.sample import Patch, Sample
 from ...model.sparse.dead_lines import dead_lines
@@ -14,8 +13,6 @@ from ...model.sparse.dropouts import Dropouts, find_dropouts
 from ...model.sparse.masks import Masks, find_masks
 from ...model.sparse.stuck_values import StuckValues, find_stuck_values
 from ...model.stripes.detector_map import ParallelLines
-from ...progress import Progress
-from ...settings import Settings
 from .model import Model
 from .scene import Scene
 
@@ -33,15 +30,13 @@ class Start:
     masks: Masks
 
 
-def first_look(
-    cube: Cube, detectors: Cube | None, sample: Sample, settings: Settings, progress: Progress
-) -> Start | None:
+def first_look(scene: Scene, sample: Sample) -> Start | None:
     """None where no band can be restored."""
-    everything = sample.patch
+    everything, settings = sample.patch, scene.settings
     known = ~np.isnan(everything.values)
     usable = _vary(everything.values, known)
-    usable[list(cube.bad_bands)] = False
-    scene = Scene(cube, detectors, np.flatnonzero(usable), settings, progress)
+    usable[list(scene.cube.bad_bands)] = False
+    scene = replace(scene, bands=np.flatnonzero(usable))
     while scene.bands.size:
         patch = scene.select(everything)
         stuck, dead_along = _faults(patch, scene)

@@ -42,6 +42,7 @@ class LineSearch:
             known = masks.valid
         detail = direction.fine_detail(model.destriped(sample.patch, masks)[self._bands], known)
         self._detail = Detail(sample, detail, masks.valid)
+        self._spreads: dict[ParallelLines, float] = {}
 
     def likely_angles(self) -> dict[float, float]:
         """See `Detail.likely_angles`."""
@@ -59,7 +60,9 @@ class LineSearch:
         return follow_roll(self._strips(straight), straight, not is_given, self._scene.progress) or straight
 
     def spread_over(self, lines: ParallelLines) -> float:
-        return self._detail.spread_over(lines)
+        if lines not in self._spreads:
+            self._spreads[lines] = self._detail.spread_over(lines)
+        return self._spreads[lines]
 
     def _rough(self, angle: float) -> ParallelLines:
         return ParallelLines(self._scene.rows, self._scene.columns, wrapped(angle))

@@ -24,6 +24,8 @@ from ...numerics.groups import Groups
 from ...settings import USUAL_LAMBDA2
 from .first_look import Start
 
+_SEGMENT = 16  # pixels at least, of a line whose stripe varies: the noise of their mean is a quarter of a pixel's
+_MOST_SEGMENTS = 32
 _STRETCH = 10  # pixels of a line over which drift and gain change little
 
 
@@ -99,12 +101,20 @@ class Refinement:
             self.model = replace(model, impulses=impulses)
         self.separated = search.finish()
 
-    def surveyor(self, family: Family, known: Stripes | None, filled: np.ndarray, with_gain: bool) -> Surveyor:
+    def surveyor(
+        self, family: Family, known: Stripes | None, filled: np.ndarray, with_gain: bool, is_whole: bool = False
+    ) -> Surveyor:
+        """`is_whole` says that it will see whole lines, even if the sample does not."""
         told = Told(self.settings.stripe_rank_along, self.settings.stripe_width, family.is_typed)
         subspace, valid = self.model.subspace, self.masks.valid
-        return surveyor_for(subspace, known, family.detectors, self.patch, filled, valid, told, with_gain)
+        surveyor = surveyor_for(subspace, known, family.detectors, self.patch, filled, valid, told, with_gain)
+        if known is None or not known.varies_along or not (is_whole or self.start.sample.is_whole):
+            return surveyor
+        scene, detectors = self.start.scene, family.detectors
+        length = int(scene.rows * scene.columns * detectors.density / detectors.count)
+        return replace(surveyor, segments=max(surveyor.segments, min(length // (2 * _SEGMENT) * 2, _MOST_SEGMENTS)))
 
-    def _scaling(self, family: Family) -> Stripes:
+    def scaling(self, family: Family) -> Stripes:
         """No stripes yet, but how they would depend on the level. It is measured once, before any are taken off."""
         detectors, subspace = family.detectors, self.model.subspace
         if detectors not in self._scalings:
@@ -124,7 +134,7 @@ class Refinement:
         self.progress.check()
         subspace, known, separated = self.model.subspace, self.model.stripes_on(family.detectors), self.separated
         if known is None:
-            known = self._scaling(family)
+            known = self.scaling(family)
             if known.throughput is not None:
                 separated = replace(separated, filled=separated.filled.copy())
                 known.take_from(separated.filled, self.patch, subspace.mean, subspace.noise)

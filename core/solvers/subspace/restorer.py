@@ -16,8 +16,14 @@ from ...model.sparse.impulses import Separated
 from ...model.sparse.masks import Masks
 from ...numerics.blas import add_product, mix
 from ...results import Block, Part
+from ...settings import Settings
 from .model import Model
 from .scene import Scene
+
+
+def is_image_needed(settings: Settings, wanted: frozenset[Part]) -> bool:
+    """False where the stripes alone give all that is wanted."""
+    return not settings.destripe_only and wanted != {Part.STRIPES}
 
 
 def coefficients_of(image: Subspace, separated: Separated) -> tuple[np.ndarray, np.ndarray | None]:
@@ -59,10 +65,6 @@ class Restorer:
     # The coefficient images of the whole scene, where spatial ranks made them a global matter.
     coefficients: np.ndarray | None = None
 
-    def needs_image(self, wanted: frozenset[Part]) -> bool:
-        """False where the stripes alone give all that is wanted."""
-        return not self.scene.settings.destripe_only and wanted != {Part.STRIPES}
-
     def smoothed(self, separated: Separated, masks: Masks) -> np.ndarray:
         return self.smoother.smoothed(*coefficients_of(self.image, separated), masks.inside)
 
@@ -84,7 +86,7 @@ class Restorer:
         if settings.destripe_only or wanted != {Part.RESTORED} or (model.stripes and masks.saturated is not None):
             stripes = model.stripe_layer(patch, masks)
         faults = None
-        if not (self.needs_image(wanted) and masks.inside.any()):
+        if not (is_image_needed(settings, wanted) and masks.inside.any()):
             restored = values - stripes
             if settings.destripe_only:
                 model.stuck.saturation.confine(restored, values)

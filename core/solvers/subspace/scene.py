@@ -34,6 +34,7 @@ class Scene:
     bands: np.ndarray  # the others pass through
     settings: Settings
     progress: Progress
+    hints: tuple[float, ...] = ()  # the directions of stripes in other bands of the same raster
 
     @property
     def rows(self) -> int:

@@ -19,9 +19,6 @@ from .model import Model
 from .refinement import Family, Refinement
 from .scene import Scene
 
-_SEGMENT = 64  # pixels of a drifting line: enough for a mean whose noise is an eighth of a pixel's
-_MOST_SEGMENTS = 32
-
 _Surveyors = Sequence[Union[Surveyor, ThroughputGauge]]
 
 
@@ -50,38 +47,43 @@ def survey(fit: Refinement, progress: Progress) -> Model:
     if not passes:
         return fit.model
     families = [family for family in fit.families if fit.model.stripes_on(family.detectors)] or fit.families
-    surveyors = [_surveyor(fit, family) for family in families]
+    first = passes - _rounds(fit) if fit.model.stripes else 0
+    scalings = _scalings(fit, families, progress.part(0, first / passes))
     # Until the stripes are off, they would be taken for impulses.
-    blanks = (
-        replace(Stripes.blank(each.detectors, len(each.pivot)), response=each.response) for each in fit.model.stripes
-    )
-    model = replace(fit.model, impulses=None, stripes=())
-    scalings = {each.detectors: each for each in blanks}
-    gauges = [fit.gauges[each.detectors] for each in fit.model.stripes if each.throughput is not None]
-    for gauge, total in zip(gauges, _totals(scene, model, gauges, progress.part(0, 1 / passes)) if gauges else ()):
-        scalings[gauge.detectors] = replace(
-            scalings[gauge.detectors], throughput=fit_throughput(total, gauge.detectors, progress)
-        )
-        model = model.with_stripes(gauge.detectors, scalings[gauge.detectors])
-    for index in range(bool(gauges), passes):
-        surveyors = [replace(surveyor, subspace=model.subspace) for surveyor in surveyors]
+    model = replace(fit.model, impulses=None, stripes=tuple(each for each in scalings if each.throughput is not None))
+    last, index = fit.model, first
+    while index < passes:
+        surveyors = [_surveyor(fit, *each, last, model) for each in zip(families, scalings)]
         totals = _totals(scene, model, surveyors, progress.part(index / passes, (index + 1) / passes))
-        for family, surveyor, total in zip(families, surveyors, totals):
-            known = model.stripes_on(family.detectors) or scalings.get(family.detectors)
-            stripes, mean = fit_stripes(total, surveyor, known, progress)
+        for family, scaling, surveyor, total in zip(families, scalings, surveyors, totals):
+            stripes, mean = fit_stripes(total, surveyor, model.stripes_on(family.detectors) or scaling, progress)
             model = model.with_stripes(family.detectors, family.confined(stripes)).with_mean(mean)
-        model = replace(model, impulses=fit.model.impulses)
+        model, index = replace(model, impulses=fit.model.impulses), index + 1
+        if last is fit.model and _varies_along(model) and not _varies_along(last):
+            # Only whole lines showed it, and it needs them cut finer.
+            last, passes, progress = model, max(passes, index + 1), progress.silent() if index == passes else progress
     return model
 
 
-def _surveyor(fit: Refinement, family: Family) -> Surveyor:
-    scene, detectors = fit.start.scene, family.detectors
-    known = fit.model.stripes_on(detectors)
-    surveyor = fit.surveyor(family, known, fit.separated.filled, with_gain=False)
-    if known is None or not known.varies_along:
-        return surveyor
-    length = int(scene.rows * scene.columns * detectors.density / detectors.count)
-    return replace(surveyor, segments=max(surveyor.segments, min(length // (2 * _SEGMENT) * 2, _MOST_SEGMENTS)))
+def _varies_along(model: Model) -> bool:
+    return any(stripes.varies_along for stripes in model.stripes)
+
+
+def _scalings(fit: Refinement, families: list[Family], progress: Progress) -> list[Stripes]:
+    """As `Refinement.scaling`, with the throughput of every line."""
+    scalings = [fit.scaling(family) for family in families]
+    for index, scaling in enumerate(scalings):
+        if scaling.throughput is not None:
+            plain, gauge = replace(fit.model, impulses=None, stripes=()), fit.gauges[scaling.detectors]
+            total = _totals(fit.start.scene, plain, [gauge], progress)[0]
+            scalings[index] = replace(scaling, throughput=fit_throughput(total, scaling.detectors, progress))
+    return scalings
+
+
+def _surveyor(fit: Refinement, family: Family, scaling: Stripes, last: Model, model: Model) -> Surveyor:
+    """For the terms that `last` has."""
+    known = last.stripes_on(family.detectors) or scaling
+    return replace(fit.surveyor(family, known, fit.separated.filled, False, True), subspace=model.subspace)
 
 
 def _totals(scene: Scene, model: Model, surveyors: _Surveyors, progress: Progress) -> list[Sums]:

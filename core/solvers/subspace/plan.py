@@ -1,0 +1,113 @@
+"""Fitting one scene: sample, fit what is global, measure the stripes over the whole scene, and ready a restorer."""
+
+from __future__ import annotations
+
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...cube import Cube
+from ...errors import Diverged
+from ...model.image.exponent import sample_exponents
+from ...model.image.hyper_laplacian import fit_smoother
+from ...model.image.rare_signals import fit_rare_signals
+from ...model.noise.local_level import local_variance
+from ...model.sample import Sample
+from ...progress import Progress
+from ...results import Findings
+from ...settings import Settings
+from .findings import findings_of
+from .first_look import Start, first_look
+from .fit import fit_sample
+from .model import Model
+from .ranks import with_stripe_ranks
+from .refinement import Refinement
+from .restorer import Restorer, coefficients_of, residual_of
+from .scene import Scene
+from .survey import passes_needed, survey
+
+FITTING = "Estimating noise and stripes"
+# The time that the sample and a pass for stripes take, in values restored.
+_SAMPLE_COST = 80e6
+_SURVEY_COST = 0.3
+
+_Exponents = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Plan:
+    restorer: Restorer
+    findings: Findings
+    done: float  # the share of the run that fitting took
+
+
+def _sampling_share(cube: Cube, restoring: bool) -> float:
+    """Of the run's time, for all that is fitted on the sample."""
+    size = float(np.prod(cube.shape, dtype=float)) * restoring
+    return min(_SAMPLE_COST / (_SAMPLE_COST + (1 + _SURVEY_COST) * size), 0.85 if restoring else 0.7)
+
+
+def make_plan(scene: Scene, samples: list[Sample], restoring: bool) -> Plan | None:
+    """None where no band can be restored. It takes the sample out of `samples`, so that its memory can be freed."""
+    cube, settings, progress = scene.cube, scene.settings, scene.progress
+    sampled = _sampling_share(cube, restoring)
+    fitting = progress.part(0, sampled, FITTING)
+    try:
+        with ThreadPoolExecutor(1, "lrtdahl") as pool:
+            # The fit keeps one core busy, and p needs nothing from it.
+            exponents = pool.submit(_exponents, samples[0], cube.bad_bands, settings, fitting.silent())
+            if settings.workers == 1:
+                exponents.result()
+            start = first_look(replace(scene, progress=fitting), samples.pop())
+            return None if start is None else _fit(start, exponents, progress, sampled, restoring)
+    except np.linalg.LinAlgError as error:
+        raise Diverged from error
+
+
+def _exponents(sample: Sample, bad_bands: frozenset[int], settings: Settings, progress: Progress) -> _Exponents:
+    height, width, spectral = settings.p_height, settings.p_width, settings.p_spectral
+    if height and width and spectral:
+        return height, width, spectral
+    fits = sample_exponents(sample, bad_bands, progress)
+    return height or fits.height.p, width or fits.width.p, spectral or fits.spectral.p
+
+
+def _fit(start: Start, exponents: Future[_Exponents], progress: Progress, sampled: float, restoring: bool) -> Plan:
+    scene, settings = start.scene, start.scene.settings
+    fit, convergence = fit_sample(start, scene.progress.part(0.1, 0.85))
+    surveying = _SURVEY_COST * passes_needed(fit)
+    done = sampled + (1 - sampled) * surveying / (surveying + 1) if restoring else 1
+    model = survey(fit, progress.part(sampled, done, "Measuring stripes"))
+    model = _final_stripes(model, fit)
+
+    image, valid = model.subspace.at_rank(settings.rank_spectral).minimum_noise_fraction(), fit.masks.valid
+    coefficients, certainty = coefficients_of(image, fit.separated)
+    residual = residual_of(image, fit.separated, coefficients)
+    # Below the rank that the data asks for, the residual holds scene. Giving that back would undo the user's choice.
+    is_noise = image.rank >= model.subspace.rank
+    local_noise = local_variance(residual, fit.separated.unknown, image.rank if is_noise else len(residual), valid)
+    p, pixels = exponents.result(), scene.rows * scene.columns
+    smoother = fit_smoother(image, coefficients, certainty, local_noise, valid, p, settings, progress, pixels)
+    restorer = Restorer(scene, model, image, smoother, None)
+    if is_noise:
+        rare_signals = fit_rare_signals(residual, valid, image.correlation, pixels)
+        restorer = replace(restorer, rare_signals=rare_signals)
+    return Plan(restorer, findings_of(restorer, fit, convergence), done)
+
+
+def _final_stripes(model: Model, fit: Refinement) -> Model:
+    """At the ranks that the user set, and without what would do harm."""
+    scene = fit.start.scene
+    must_gain = not fit.model.stripes and scene.settings.stripe_direction is None
+    for stripes in model.stripes:
+        scene.progress.check()
+        truncated = with_stripe_ranks(stripes, model.subspace, scene)
+        kept, refused = model.unless_rougher(truncated, fit.patch, fit.masks, must_gain)
+        model = model.with_stripes(stripes.detectors, kept if kept and kept.weight(model.subspace) else None)
+        if refused:
+            scene.progress.warning(
+                f"What looks like stripes at {stripes.detectors.degrees:.1f} degrees was left in {refused} of the "
+                "bands, because taking it out would make the scene rougher."
+            )
+    return model
