@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from ...numerics.blas import gram, matmul
 from .scene_error import cosine, slope
+from .trend import TREND_LIMIT
 
 USUAL_WIDTH = 32  # pixels. What is wider has too few periods in a scene to be told from its lighting
 _CONTRASTS = 3  # the slowest cosine terms along a line, which see the scene most as its mean does
@@ -30,6 +31,7 @@ class _Spectra:
     steps: np.ndarray
     contrasts: np.ndarray  # with one more leading axis
     leak: np.ndarray  # for each band, the power that missing edges spread over all frequencies
+    repeated: np.ndarray  # 2 x bands x bands: in the trend across the lines, and in the rest
 
     @property
     def frequencies(self) -> np.ndarray:
@@ -48,13 +50,17 @@ class _Spectra:
         shape += np.diag(np.diag(shape) * len(shape) / pooled.shape[1] + 1e-12)
         scale = np.sqrt(np.diag(covariance) / np.diag(shape)) + 1e-6
         pull = 2 * len(shape) / (2 * len(shape) + own.shape[1])
-        return (1 - pull) * covariance + pull * shape * np.outer(scale, scale) + np.diag(self.leak)
+        unseen = np.diag(self.leak) + self.repeated[int(self.frequencies[among].mean() > TREND_LIMIT)]
+        return (1 - pull) * covariance + pull * shape * np.outer(scale, scale) + unseen
 
 
-def banding(steps: np.ndarray, weight: np.ndarray, widest: float, is_certain: bool) -> np.ndarray | None:
+def banding(
+    steps: np.ndarray, weight: np.ndarray, repeated: np.ndarray, widest: float, is_certain: bool
+) -> np.ndarray | None:
     """Bands x lines, or None unless there are stripes that neighbouring lines share.
 
     `steps` are segments x bands x edges, and `weight` segments x 1 x edges, 0 for an edge that was not measured.
+    `repeated` is the error that contrasts miss, as `SceneError.repetition` gives it.
     `widest` counts lines. With `is_certain`, the scene is given no margin.
     """
     total = weight.sum((0, 1))
@@ -69,6 +75,7 @@ def banding(steps: np.ndarray, weight: np.ndarray, widest: float, is_certain: bo
         _sines((mean - np.average(mean, 1, taper)[:, None]) * taper).T,
         np.stack([_sines(values * np.sqrt(share / np.maximum(total, 1e-30)) * taper).T for values, share in contrasts]),
         np.square(1 - taper).mean() * np.median(np.square(mean[:, total > 0]), 1) / 0.455,
+        repeated / usual,
     )
     is_banded = _has_banding(spectra, taper, widest, 1 if is_certain else _MARGIN)
     if not is_banded.any():

@@ -22,6 +22,7 @@ from .sums import Sums, Surveyor
 from .tensor import Stripes
 
 _IDLE = 0.05  # noise levels: taking off less changes the error by a hundredth of a decibel
+_MEASURED = 0.9  # of a segment
 _FEWEST_WITNESSES = 3  # bands, for a piece in one of them to be told from a road
 
 
@@ -41,7 +42,9 @@ def fit_stripes(
     offset, gain, reach = _offset(statistics, surveyor), None, None
     if surveyor.pivot is not None:
         gain, reach = take_gain(statistics, surveyor, stripes, offset)
-    pieces = _take_pieces(statistics) if offset is not None or len(noise) >= _FEWEST_WITNESSES else None
+    # Until the lines are settled, their misfit passes for pieces.
+    is_ready = len(noise) >= _FEWEST_WITNESSES if offset is None else surveyor.is_second_look
+    pieces = _take_pieces(statistics) if is_ready and not surveyor.told.is_low_rank else None
     drift = _take_drift(statistics, surveyor.told.terms)
     if drift or any(term is not None for term in (gain, stripes.gain, pieces)):
         offset = _offset(statistics, surveyor)
@@ -96,6 +99,9 @@ def _take_pieces(statistics: LineStatistics) -> np.ndarray | None:
         weight = np.minimum(statistics.pixels[..., statistics.first], statistics.pixels[..., statistics.second])
         # A band shows only the share of its fault that the subspace cannot follow.
         steps = statistics.across(statistics.means) / np.maximum(1 - np.square(basis).sum(1, keepdims=True), 0.1)
+    # A filled value holds no stripe, so a gap in a striped line would be a piece.
+    is_whole = statistics.sums["line_known"] >= _MEASURED * statistics.pixels
+    weight = weight.astype(np.float32) * (is_whole[..., statistics.first] & is_whole[..., statistics.second])
     pieces = find_pieces(statistics.on_all_edges(steps.astype(np.float32)), statistics.on_all_edges(weight))
     if pieces is not None:
         statistics.take_by_segment(pieces)
@@ -105,14 +111,16 @@ def _take_pieces(statistics: LineStatistics) -> np.ndarray | None:
 def _take_drift(statistics: LineStatistics, terms: int | None) -> list[np.ndarray | None]:
     """As many cosine terms as were asked for, or until two in a row show nothing."""
     drift: list[np.ndarray | None] = []
+    has_few_bands = statistics.subspace.needs_neighbours
     for order in range(1, terms or len(statistics.means) // 2 + 1):
         # Once stripes are known to drift, the scene is no longer the likelier cause of a further term.
-        drift.append(_take_term(statistics, order, CAUTION if all(table is None for table in drift) else 1))
+        is_drifting = has_few_bands and any(table is not None for table in drift)
+        drift.append(_take_term(statistics, order, 1 if is_drifting else CAUTION))
         if not terms and order > 1 and drift[-1] is None and drift[-2] is None:
             break
     while not terms and drift and drift[-1] is None:
         drift.pop()
-    if len(drift) > 1 and statistics.subspace.needs_neighbours:
+    if len(drift) > 1 and has_few_bands:
         # Calm and busy ground weigh so unevenly that the terms overlap, so each is fitted again without the others.
         for order, table in enumerate(drift, 1):
             if table is not None:
@@ -146,7 +154,8 @@ def _offset(statistics: LineStatistics, surveyor: Surveyor) -> np.ndarray | None
     shapes = [lambda: module_steps(left(), lines, widest)] if told.width else []
     if has_few_bands:
         shapes += [lambda: periodic(left(), lines), lambda: bars(left(), lines, widest)]
-    if has_few_bands or told.width:
+    # Where the subspace leaves room, what lies outside it shows banding without any risk to the scene.
+    if statistics.subspace.rank == len(found) or told.width:
         shapes.append(lambda: _banding(statistics, without_borders(left()), found, widest, bool(told.width)))
     for shape in shapes:
         table = shape()
@@ -172,5 +181,6 @@ def _banding(
     taken = matmul(basis.T, statistics.across(found))
     steps = np.stack([matmul(to_bands, segment - taken) for segment in statistics.steps])
     weight = statistics.weight * (measured.weight > 0.5 * statistics.weight.sum(0))
-    table = banding(statistics.on_all_edges(steps), statistics.on_all_edges(weight), widest, is_certain)
+    repeated = np.stack([matmul(to_bands, matmul(error, to_bands.T)) for error in statistics.repetition()])
+    table = banding(statistics.on_all_edges(steps), statistics.on_all_edges(weight), repeated, widest, is_certain)
     return None if table is None else matmul(basis, matmul(to_bands.T, table))

@@ -15,7 +15,7 @@ from .scene_error import TINY
 from .sums import Surveyor
 from .tensor import LARGEST_GAIN_ERROR, Stripes
 
-_SUPPORT = 4.0  # deviations of the levels that the slopes were measured at; it leaves out next to none of those
+_SUPPORT = 6.0  # deviations of the levels that the slopes were measured at; by Chebyshev, 97% of them at least
 
 
 def take_gain(

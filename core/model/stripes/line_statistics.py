@@ -49,7 +49,7 @@ class LineStatistics:
         self.steps, self.disagreement = self.by_edge(steps), self.by_edge(disagreement)
         self.errors = SceneError(Trend(edges, surveyor.detectors.density), self.weight)
         # Filled values hold no stripe, so they thin the mean. The part within the subspace is never used.
-        thinning = np.clip(self.sums["line_known"] / self.pixels.sum(0), 0.5, 1)
+        thinning = np.clip(self.sums["line_known"].sum(0) / self.pixels.sum(0), 0.5, 1)
         means = self.sums.pop("line_values") / np.maximum(self.pixels, 1).astype(np.float32)
         for segment in means:
             segment[:] = self.outside(segment) / thinning
@@ -110,9 +110,9 @@ class LineStatistics:
         values, weight = slope(self.means, self.pixels, self.shape(len(self.means) - 1))
         return max(float(np.median((np.square(values) * weight).mean(1))) / self.subspace.correlation.area, 1)
 
-    def repetition(self) -> np.ndarray | float:
+    def repetition(self) -> np.ndarray:
         if np.median(self.pixels.sum(0)) < _LONG_LINE:
-            return 0.0
+            return np.zeros_like(self.fine_error)
         return self.errors.repetition(self.disagreement, self.fine_error)
 
     def mean_without(self, offsets: np.ndarray | None) -> np.ndarray:

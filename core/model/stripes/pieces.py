@@ -51,6 +51,8 @@ def find_pieces(steps: np.ndarray, weight: np.ndarray) -> np.ndarray | None:
 
     `steps` are segments x bands x edges: what the other bands cannot predict. `weight` is 0 where none was measured.
     """
+    if not weight.any():
+        return None
     is_measured = weight > 0.05 * np.median(weight[weight > 0])
     ordered = np.sort(np.where(is_measured, steps, np.inf), 0)
     steps = steps - np.nan_to_num(np.take_along_axis(ordered, is_measured.sum(0, keepdims=True) // 2, 0), posinf=0)

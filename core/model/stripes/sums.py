@@ -52,6 +52,7 @@ class Told:
     terms: int | None = None  # of the cosine series along the lines
     width: int | None = None  # of the widest stripe, in pixels
     is_striped: bool = False
+    is_low_rank: bool = False  # a rank is set, which pieces would break
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ class Surveyor:
     pivot: np.ndarray | None  # whitened; None to leave gain out
     darkest: np.ndarray  # whitened: each band's level where there is next to no light
     response: Response | None
+    is_second_look: bool  # whether the steady stripes on these lines have been fitted before
 
     def sums(self, patch: Patch, separated: Separated, valid: np.ndarray, own: Window = WHOLE) -> PatchSums:
         """Pixels outside `own` only complete the steps at its border."""
@@ -87,7 +89,7 @@ class Surveyor:
         sums = {
             "line_pixels": by_line.sums(valid[None][crop]),
             "line_values": by_line.sums(filled[crop]),
-            "line_known": np.broadcast_to(lines.sums(known[crop]), (len(filled), len(lines.ids))),
+            "line_known": np.broadcast_to(by_line.sums(known[crop]), (self.segments, len(filled), len(lines.ids))),
             "edge_weight": by_edge.sums(weights[None]),
             "edge_steps": by_edge.sums(differences * weights),
             "edge_pixels": by_edge.sums(steps.valid[None]),
@@ -185,8 +187,18 @@ def surveyor_for(
         weights[steps.first] = steps.valid / (busy + calm)
         pivot = matmul(filled.reshape(len(filled), -1), weights.reshape(-1, 1))[:, 0] / max(weights.sum(), 1e-20)
     told = replace(told, terms=told.terms and min(told.terms, _MOST_TERMS))
+    is_second_look = known is not None and bool(known.series.any())
     some = filled.reshape(len(filled), -1)[:, np.flatnonzero(valid)[:: np.count_nonzero(valid) // 2000 | 1]]
     darkest = np.quantile(subspace.expand(subspace.project(some)), _DARKEST, 1)
     return Surveyor(
-        subspace, detectors, max(SEGMENTS, 2 * (told.terms or 0)), gauge, calm, told, pivot, darkest, response
+        subspace,
+        detectors,
+        max(SEGMENTS, 2 * (told.terms or 0)),
+        gauge,
+        calm,
+        told,
+        pivot,
+        darkest,
+        response,
+        is_second_look,
     )

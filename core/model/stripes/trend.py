@@ -12,6 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 _WIDTH = 3.5  # pixels
+TREND_LIMIT = 0.25 / _WIDTH  # cycles a pixel, at which the trend takes half of a wave
 
 
 def _response() -> np.ndarray:

@@ -105,7 +105,9 @@ class Refinement:
         self, family: Family, known: Stripes | None, filled: np.ndarray, with_gain: bool, is_whole: bool = False
     ) -> Surveyor:
         """`is_whole` says that it will see whole lines, even if the sample does not."""
-        told = Told(self.settings.stripe_rank_along, self.settings.stripe_width, family.is_typed)
+        settings = self.settings
+        ranks = settings.stripe_rank_along, settings.stripe_rank_across, settings.stripe_rank_spectral
+        told = Told(ranks[0], settings.stripe_width, family.is_typed, any(ranks))
         subspace, valid = self.model.subspace, self.masks.valid
         surveyor = surveyor_for(subspace, known, family.detectors, self.patch, filled, valid, told, with_gain)
         if known is None or not known.varies_along or not (is_whole or self.start.sample.is_whole):

@@ -10,7 +10,7 @@ from lrtdahl.core.model.stripes.detector_map import ParallelLines
 from lrtdahl.core.model.stripes.fit import fit_stripes
 from lrtdahl.core.model.stripes.footprint import Footprint
 from lrtdahl.core.model.stripes.roughness import clearly_rougher, roughening
-from lrtdahl.core.model.stripes.sums import add_up, surveyor_for
+from lrtdahl.core.model.stripes.sums import Told, add_up, surveyor_for
 from lrtdahl.core.numerics.interpolation import Kernel
 from lrtdahl.core.progress import Progress
 
@@ -28,7 +28,7 @@ def laid_on(lines, level):
 
 def fitted(cube, lines):
     whitened, sums = SUBSPACE.whiten(patch_of(cube).values), {}
-    surveyor = surveyor_for(SUBSPACE, None, lines, PATCH, whitened, VALID, None, with_gain=True)
+    surveyor = surveyor_for(SUBSPACE, None, lines, PATCH, whitened, VALID, Told(), with_gain=True)
     add_up(sums, lines, surveyor.sums(PATCH, Separated(whitened, None), VALID))
     return fit_stripes(sums, surveyor, None, Progress())[0]
 

@@ -90,10 +90,10 @@ def test_a_detector_map_that_does_not_fit_is_refused_or_reported(caplog):
 
 
 def test_stripes_that_would_roughen_the_scene_are_left_with_a_warning(caplog, monkeypatch):
-    from lrtdahl.core.solvers.subspace import solver
+    from lrtdahl.core.solvers.subspace import plan
 
     monkeypatch.setattr(
-        solver, "with_stripe_ranks", lambda stripes, *_: stripes.only_in(np.where(np.arange(48) < 5, -1, 1))
+        plan, "with_stripe_ranks", lambda stripes, *_: stripes.only_in(np.where(np.arange(48) < 5, -1, 1))
     )
     result = denoise(grain(CLEAN) + offsets(CLEAN.shape))
     assert result.stripes.any((0, 1)).tolist() == [False] * 5 + [True] * 43

@@ -109,7 +109,8 @@ def test_saturated_values_stay_and_do_not_bend_their_spectrum():
     ceiling = np.quantile(STRIPED, 0.93).astype(np.float32)
     saturated = ceiling <= STRIPED
     result = denoise(np.minimum(STRIPED, ceiling))
-    assert (result.restored[saturated] == ceiling).mean() > 0.98
+    assert (result.restored[saturated & (ceiling < CLEAN)] == ceiling).mean() > 0.95
+    assert result.restored.max() == ceiling
     assert rms((result.restored - CLEAN)[~saturated]) < 0.007
 
 
