@@ -18,7 +18,7 @@ from .trend import TREND_LIMIT
 
 USUAL_WIDTH = 32  # pixels. What is wider has too few periods in a scene to be told from its lighting
 _CONTRASTS = 3  # the slowest cosine terms along a line, which see the scene most as its mean does
-_MARGIN = 3.0  # times their power: ground that is drawn out along the lines stays under it
+_MARGIN = 10.0  # times what chance allows. Fields and crop rows that are drawn out along the lines reach half of it
 _CHANCE = 1e-4  # that an octave of one band passes the margin without stripes
 _COLOURED = 2.0  # times the power of the finest octave, which independent lines would have at every width
 _FEWEST_WAVES = 8  # to a variance, which then errs by half
@@ -77,12 +77,12 @@ def banding(
         np.square(1 - taper).mean() * np.median(np.square(mean[:, total > 0]), 1) / 0.455,
         repeated / usual,
     )
-    is_banded = _has_banding(spectra, taper, widest, 1 if is_certain else _MARGIN)
-    if not is_banded.any():
+    excess = _excess(spectra, taper, widest)
+    if excess.max() <= (1 if is_certain else _MARGIN):
         return None
     power, errors = _fit_spectrum(spectra, widest)
     profile = np.cumsum(np.pad(_wiener(mean, total / usual, power, errors), ((0, 0), (1, 0))), 1)
-    return (profile - profile.mean(1, keepdims=True)) * is_banded[:, None]
+    return (profile - profile.mean(1, keepdims=True)) * (excess > 1)[:, None]
 
 
 def _sines(values: np.ndarray) -> np.ndarray:
@@ -90,11 +90,14 @@ def _sines(values: np.ndarray) -> np.ndarray:
     return np.asarray(fft.dst(values, 1, norm="ortho"))
 
 
-def _has_banding(spectra: _Spectra, taper: np.ndarray, widest: float, margin: float) -> np.ndarray:
-    """For each band. Power is judged by its median over the edges: banding is everywhere, and a coast is not."""
+def _excess(spectra: _Spectra, taper: np.ndarray, widest: float) -> np.ndarray:
+    """For each band, how many times more power a wide octave has than the scene gives by chance.
+
+    Power is judged by its median over the edges: banding is everywhere, and a coast is not.
+    """
     frequencies, differencing = spectra.frequencies, spectra.differencing
     finest = (np.square(spectra.steps) / differencing[:, None])[frequencies > 0.25].mean(0)
-    found, top = np.zeros(len(finest), bool), 0.25
+    found, top = np.zeros(len(finest)), 0.25
     while top > 0.5 / widest:
         among = (frequencies <= top) & (frequencies > top / 2)
         count, top = np.count_nonzero(among), top / 2
@@ -109,7 +112,7 @@ def _has_banding(spectra: _Spectra, taper: np.ndarray, widest: float, margin: fl
         for values, variance in ((passed, np.diag(error)), (matmul(precision, passed), np.diag(precision))):
             ratio = np.median(np.square(values), 1) / 0.455 / variance
             is_wide = np.median(np.square(passed), 1) / 0.455 > colour * finest * differencing[among].mean()
-            found |= is_wide & (ratio > margin * special.fdtri(count, _CONTRASTS * count, 1 - _CHANCE))
+            found = np.maximum(found, is_wide * ratio / special.fdtri(count, _CONTRASTS * count, 1 - _CHANCE))
     return found
 
 

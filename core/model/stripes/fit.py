@@ -14,7 +14,8 @@ from ...progress import Progress
 from .banding import USUAL_WIDTH, banding
 from .gain import take_gain
 from .line_statistics import LineStatistics, measured_places
-from .pieces import Pieces, find_pieces
+from .piece_search import take_pieces
+from .pieces import Pieces
 from .profile import CAUTION, Measured, fit_strength, matters, most_probable
 from .scene_error import slope
 from .shapes import bars, module_steps, no_wider_than, periodic, sound_level, without_borders
@@ -22,7 +23,6 @@ from .sums import Sums, Surveyor
 from .tensor import Stripes
 
 _IDLE = 0.05  # noise levels: taking off less changes the error by a hundredth of a decibel
-_MEASURED = 0.9  # of a segment
 _FEWEST_WITNESSES = 3  # bands, for a piece in one of them to be told from a road
 
 
@@ -43,8 +43,9 @@ def fit_stripes(
     if surveyor.pivot is not None:
         gain, reach = take_gain(statistics, surveyor, stripes, offset)
     # Until the lines are settled, their misfit passes for pieces.
-    is_ready = len(noise) >= _FEWEST_WITNESSES if offset is None else surveyor.is_second_look
-    pieces = _take_pieces(statistics) if is_ready and not surveyor.told.is_low_rank else None
+    is_settled = offset is None or surveyor.is_second_look or subspace.needs_neighbours
+    is_told_from_roads = len(noise) >= _FEWEST_WITNESSES or surveyor.told.is_striped
+    pieces = take_pieces(statistics) if is_settled and is_told_from_roads and not surveyor.told.is_low_rank else None
     drift = _take_drift(statistics, surveyor.told.terms)
     if drift or any(term is not None for term in (gain, stripes.gain, pieces)):
         offset = _offset(statistics, surveyor)
@@ -81,31 +82,6 @@ def _put_back(statistics: LineStatistics, known: Stripes) -> None:
         tables = np.zeros_like(statistics.means)
         tables[:, known.pieces.bands] = known.pieces.in_segments(len(tables))[..., lines]
         statistics.take_by_segment(-tables / noise)
-
-
-def _take_pieces(statistics: LineStatistics) -> np.ndarray | None:
-    basis = statistics.basis
-    if statistics.subspace.needs_neighbours:
-        errors = matmul(basis, matmul(statistics.fine_error[1], basis.T)) + statistics.outside(np.eye(len(basis)))
-        precision = np.linalg.inv(errors + 1e-6 * np.diag(np.diag(errors)))
-        weight, regression = statistics.weight, precision / np.diag(precision)[:, None]
-        steps = np.stack(
-            [
-                matmul(regression, matmul(basis, inside) + statistics.outside(statistics.across(means)))
-                for inside, means in zip(statistics.steps, statistics.means)
-            ]
-        )
-    else:
-        weight = np.minimum(statistics.pixels[..., statistics.first], statistics.pixels[..., statistics.second])
-        # A band shows only the share of its fault that the subspace cannot follow.
-        steps = statistics.across(statistics.means) / np.maximum(1 - np.square(basis).sum(1, keepdims=True), 0.1)
-    # A filled value holds no stripe, so a gap in a striped line would be a piece.
-    is_whole = statistics.sums["line_known"] >= _MEASURED * statistics.pixels
-    weight = weight.astype(np.float32) * (is_whole[..., statistics.first] & is_whole[..., statistics.second])
-    pieces = find_pieces(statistics.on_all_edges(steps.astype(np.float32)), statistics.on_all_edges(weight))
-    if pieces is not None:
-        statistics.take_by_segment(pieces)
-    return pieces
 
 
 def _take_drift(statistics: LineStatistics, terms: int | None) -> list[np.ndarray | None]:

@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from ...numerics.filters import box_mean
 from ...numerics.robust import quantile
@@ -52,12 +53,18 @@ def fit_response(
     curves = {}
     for band, image in enumerate(filled):
         level = box_mean(box_mean(image, valid), valid)
+        change = (ndimage.maximum_filter(level, 3) - ndimage.minimum_filter(level, 3))[steps.first][steps.valid]
         level = (level[steps.first] + level[steps.second])[steps.valid] / 2
         # Half by count and half by range, so that neither a wide sea nor a few bright roofs take all the bins.
         by_count = np.quantile(level[:: len(level) // 20000 | 1], np.linspace(0.005, 0.995, _LEVELS + 1))
         borders = (by_count + np.linspace(by_count[0], by_count[-1], _LEVELS + 1)) / 2
         bins = np.searchsorted(borders[1:-1], level)
-        sizes = _sizes(*_coherent_power(steps.of(image)[steps.valid], edge * _LEVELS + bins, quarter))
+        # On a border in the scene the level is not known, and the step is not the stripe's.
+        flat = change <= (borders[-1] - borders[0]) / _LEVELS
+        if not flat.any():
+            continue
+        cells = edge[flat] * _LEVELS + bins[flat]
+        sizes = _sizes(*_coherent_power(steps.of(image)[steps.valid][flat], cells, quarter[flat]))
         if sizes is not None:
             centres = (borders[1:] + borders[:-1]) / 2
             knots = _scale(centres, sizes / np.interp(np.median(level), centres, sizes), image[valid])
@@ -93,6 +100,9 @@ def _sizes(power: np.ndarray, weight: np.ndarray) -> np.ndarray | None:
     best = int(np.argmax(mean / error))
     if mean[best] < _PLAIN * error[best]:
         return None
+    # A level on few edges can seem sure of itself by luck.
+    edges = np.square(total) / np.maximum(np.square(weight).sum(0), 1e-18)
+    sure, error = error, np.maximum(error, error[best] * np.sqrt(edges[best] / np.maximum(edges, 1e-9)))
     # Levels that lie on different lines would differ by those lines' own stripes, so each edge gets a factor too.
     share = weight * np.clip(mean / error / _PLAIN, 0, 1) ** 2
     factor = (power / np.maximum(mean, 1e-12) * share).sum(1) + 1e-3
@@ -107,7 +117,7 @@ def _sizes(power: np.ndarray, weight: np.ndarray) -> np.ndarray | None:
     if fitted.max() < _LEAST_CHANGE**2 * fitted.min():
         return None
     # Once the curve is known not to be flat, levels that were measured well speak for themselves.
-    fitted = np.where(mean > _DOUBT * error, mean / usual, fitted)
+    fitted = np.where(mean > _DOUBT * sure, mean / usual, fitted)
     return np.sqrt(np.maximum(fitted, fitted.max() / _MOST_CHANGE**2))
 
 

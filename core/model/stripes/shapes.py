@@ -63,7 +63,7 @@ def bars(measured: Measured, lines: np.ndarray, widest: float) -> np.ndarray | N
     unit = 1 / np.sqrt(measured.weight)
     # What the other bands cannot predict of each step: a road moves them all, a bad detector does not.
     noise = np.median(measured.weight) / np.median(measured.pixels) * np.eye(bands)
-    precision = np.linalg.inv(_ordinary_covariance(steps) + noise / 4)
+    precision = np.linalg.inv(ordinary_covariance(steps) + noise / 4)
     scores = matmul(precision, steps)
     surprise = scores / np.sqrt(np.diag(precision))[:, None]
     alone = np.square(surprise) > 0.6 * (scores * steps).sum(0) - bands
@@ -126,14 +126,14 @@ def without_borders(measured: Measured) -> Measured:
     steps = measured.steps[: max(len(measured.weight) // 12, 1)]
     noise = np.eye(len(steps)) / np.median(measured.pixels)
     sure = steps * np.sqrt(np.minimum(measured.weight / np.median(measured.weight), 1))
-    distance = (np.linalg.solve(_ordinary_covariance(sure) + noise, sure) * sure).sum(0)
+    distance = (np.linalg.solve(ordinary_covariance(sure) + noise, sure) * sure).sum(0)
     is_border = distance > 50 + 8 * len(steps)
     if is_border.mean() > _MOST_BORDERS:
         return measured
     return replace(measured, steps=measured.steps * ~is_border, weight=measured.weight * np.where(is_border, 1e-9, 1))
 
 
-def _ordinary_covariance(steps: np.ndarray) -> np.ndarray:
+def ordinary_covariance(steps: np.ndarray) -> np.ndarray:
     """The covariance of the steps without the outlying edges."""
     bands, count = steps.shape
     kept = np.ones(count, bool)

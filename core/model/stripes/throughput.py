@@ -14,7 +14,7 @@ from ...blocks import Window
 from ...numerics.blas import gram, matmul, mix
 from ...numerics.groups import Stretches
 from ...progress import Progress
-from ..image.subspace import Subspace
+from ..image.subspace import FEW_BANDS, Subspace
 from ..sample import Patch
 from ..sparse.impulses import Separated
 from .detector_map import DetectorMap, segment_of
@@ -101,7 +101,20 @@ def find_throughput(
     sums: Sums = {}
     add_up(sums, detectors, gauge.sums(patch, Separated(components, None), valid))
     throughput = fit_throughput(sums, detectors, progress)
-    return None if throughput is None else (replace(gauge, mixer=matmul(whitening, axes)), throughput)
+    if throughput is None or (len(filled) <= FEW_BANDS and not _is_shared(steps, filled, black, weights, gain)):
+        return None
+    return replace(gauge, mixer=matmul(whitening, axes)), throughput
+
+
+def _is_shared(steps: Steps, filled: np.ndarray, black: np.ndarray, weights: np.ndarray, gain: np.ndarray) -> bool:
+    """A few gains of each band's own have a mean too, but it leaves most of each."""
+    level = (filled[steps.first] + filled[steps.second]) / 2 - black.astype(np.float32)[:, None, None]
+    total = np.maximum(steps.edges.sums(weights[None]), TINY)
+    before, after = (
+        (np.square(steps.edges.sums(each * weights)) / total).sum(1)
+        for each in (steps.of(filled), steps.of(filled) - gain * level)
+    )
+    return bool(np.median(after / np.maximum(before, TINY)) < 1 - _LEAST_SHARE)
 
 
 def fit_throughput(sums: Sums, detectors: DetectorMap, progress: Progress) -> np.ndarray | None:

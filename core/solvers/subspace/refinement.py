@@ -24,7 +24,7 @@ from ...numerics.groups import Groups
 from ...settings import USUAL_LAMBDA2
 from .first_look import Start
 
-_SEGMENT = 16  # pixels at least, of a line whose stripe varies: the noise of their mean is a quarter of a pixel's
+_SEGMENT = 9  # pixels at least, of a line whose stripe varies: the noise of their mean is a third of a pixel's
 _MOST_SEGMENTS = 32
 _STRETCH = 10  # pixels of a line over which drift and gain change little
 
