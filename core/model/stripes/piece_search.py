@@ -9,10 +9,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
-from ...numerics.blas import matmul
+from ...numerics.blas import gram, matmul
 from ...numerics.robust import quantile, spread
+from ..image.subspace import Subspace
 from .line_statistics import LineStatistics
 from .scene_error import TINY
 from .shapes import ordinary_covariance
@@ -23,18 +24,18 @@ _MEASURED = 0.9  # of a segment. A filled value holds no stripe, so a gap in a s
 _MOST_BANDS = 0.25  # of many, in which one line may have pieces
 _BOTH_SIDES = 0.8  # of the ridge, by which its sides may differ: a border on one side alone gives 1
 _QUIETER = 0.3  # of the lines. Pieces on a sixth, with the lines beside them, leave half untouched
-_OWN_SHARE = 0.5  # among few, of all that is odd about a run
+_RIVAL = 0.5  # among many, of the strongest band's standard errors
+_ENOUGH = 2000  # jumps, for a covariance
 
 
 def take_pieces(statistics: LineStatistics) -> np.ndarray | None:
     """Segments x bands x lines, or None."""
-    has_few_bands, weight = statistics.subspace.needs_neighbours, _weights(statistics)
+    weight = _weights(statistics)
     if not weight.any():
         return None
     found = np.zeros_like(statistics.means)
     for _ in range(_ROUNDS):
-        steps = statistics.on_all_edges(_band_steps(statistics))
-        pieces = _strongest(np.pad(steps, ((0, 0), (0, 0), (1, 1))), weight, has_few_bands)
+        pieces = _strongest(_band_steps(statistics), weight, statistics.subspace)
         if not pieces.any():
             break
         statistics.take_by_segment(pieces)
@@ -55,48 +56,53 @@ def _weights(statistics: LineStatistics) -> np.ndarray:
 
 
 def _band_steps(statistics: LineStatistics) -> np.ndarray:
-    outside = statistics.across(statistics.means)
-    if not statistics.subspace.needs_neighbours:
-        return np.stack([statistics.outside(each) for each in outside]).astype(np.float32)
-    segments = zip(statistics.steps, outside)
-    return np.stack([matmul(statistics.basis, inside) + statistics.outside(each) for inside, each in segments])
+    """Segments x bands x edges, with an edge before each line and one after the last."""
+    basis, steps = statistics.subspace.basis, statistics.across(statistics.means).astype(np.float32)
+    for segment, inside in zip(steps, statistics.steps):
+        segment += matmul(basis, (inside - matmul(basis.T, segment)).astype(np.float32))
+    return np.pad(statistics.on_all_edges(steps), ((0, 0), (0, 0), (1, 1)))
 
 
-def _strongest(steps: np.ndarray, weight: np.ndarray, has_few_bands: bool) -> np.ndarray:
-    """`steps` has an edge before each line, and one after the last."""
+def _strongest(steps: np.ndarray, weight: np.ndarray, subspace: Subspace) -> np.ndarray:
     plain = (steps[..., :-1] - steps[..., 1:]) / 2
     ridges = plain - (plain * weight).sum(0) / np.maximum(weight.sum(0), TINY)
-    precision = _precision(ridges, weight) if has_few_bands else None
-    own = (
-        ridges
-        if precision is None
-        else np.stack([matmul(precision, each) for each in ridges]) / np.diag(precision)[:, None]
-    )
-    weight = weight / _usual_variance(own, weight)[:, None]
+    precision = _precision(_jumps(ridges, weight), subspace.basis)
+    # Neighbouring bands of a spectrometer often jump together, so they are no witnesses for each other.
+    regression = _regression(precision, 0 if subspace.needs_neighbours else 1)
+    own = np.stack([matmul(regression, each) for each in ridges])
+    weight = weight / _usual_variance(own, weight).astype(np.float32)[:, None]
     bands, lines = np.nonzero((np.square(own) * weight).sum(0) > _CLEAR**2)
-    pieces, sizes = np.zeros(ridges.shape, np.float32), np.zeros(ridges.shape[1:])
+    pieces, sizes = np.zeros_like(ridges), np.zeros(ridges.shape[1:])
+    if bands.size:
+        sizes[bands, lines] = _best_runs(own[:, bands, lines], weight[:, bands, lines])[1]
+    # The lines beside a piece show half of it the other way, and the bands that predict it show some.
+    is_peak = sizes >= np.maximum(ndimage.maximum_filter1d(sizes, 3), _CLEAR)
+    is_peak &= sizes >= ndimage.maximum_filter1d(sizes.max(0), 3) * (1 if subspace.needs_neighbours else _RIVAL)
+    bands, lines = np.nonzero(is_peak)
     if not bands.size:
         return pieces
-    runs, sizes[bands, lines] = _best_runs(own[:, bands, lines], weight[:, bands, lines])
-    level, cover = runs.contrast(own[:, bands, lines]), runs.cover(own[:, bands, lines])
-    # The lines beside a piece show half of it the other way, and on one side only.
-    rivals = ndimage.maximum_filter1d(sizes.max(0, keepdims=True) if has_few_bands else sizes, 3)
-    is_piece = (sizes >= np.maximum(rivals, _CLEAR))[bands, lines] & runs.is_steady(own[:, bands, lines])
-    if precision is None:
-        is_piece &= ((sizes > _CLEAR).mean(0) <= _MOST_BANDS)[lines]
-        tilt = runs.contrast(steps[:, bands, lines] + steps[:, bands, lines + 1]) / 2
-    else:
-        odd, tilts = (
-            runs.contrast(np.moveaxis(each, 1, 0))
-            for each in (ridges[..., lines], steps[..., lines] - plain[..., lines])
+    values = own[:, bands, lines]
+    runs, size = _best_runs(values, weight[:, bands, lines])
+    level, cover = runs.contrast(values), runs.cover(values)
+    odd, tilts = (
+        runs.contrast(np.moveaxis(each, 1, 0)) for each in (ridges[..., lines], steps[..., lines] - plain[..., lines])
+    )
+    is_piece = runs.is_steady(values) & (np.abs((regression[bands].T * tilts).sum(0)) < _BOTH_SIDES * np.abs(level))
+    if subspace.needs_neighbours:
+        rest = (matmul(precision, odd) * odd).sum(0) / np.maximum(
+            np.square(level) * np.diag(precision)[bands], TINY
+        ) - 1
+        # Or what is odd in other bands is their own pieces, if the spectra of the scene cannot explain this one.
+        scene = (
+            matmul(subspace.basis / (subspace.power + 1), subspace.basis.T) + np.eye(len(odd)) - gram(subspace.basis)
         )
-        diagonal = np.diag(precision)[bands]
-        is_piece &= np.square(level) * diagonal > _OWN_SHARE * (matmul(precision, odd) * odd).sum(0)
-        tilt = (precision[bands].T * tilts).sum(0) / diagonal
-    # Of the run and the rest, the one that stands out less from its neighbours is sound.
-    rest = np.average(plain[:, bands, lines] - cover * level, 0, runs.weight)
-    cover -= np.abs(rest + level) < np.abs(rest)
-    pieces[:, bands, lines] = cover * level * (is_piece & (np.abs(tilt) < _BOTH_SIDES * np.abs(level)))
+        unexplained = (scene[bands].T * odd).sum(0) / np.diag(scene)[bands] * np.sign(level)
+        is_piece &= (rest * size**2 < special.chdtri(len(odd), 1e-3)) | ((rest < 1) & (unexplained > np.abs(level) / 2))
+    else:
+        is_piece &= ((sizes > _CLEAR).mean(0) <= _MOST_BANDS)[lines]
+    # Of the run and the rest of the line, the one that stands out less from its neighbours is sound.
+    beside = np.average(plain[:, bands, lines] - cover * level, 0, runs.weight)
+    pieces[:, bands, lines] = (cover - (np.abs(beside + level) < np.abs(beside))) * level * is_piece
     return pieces
 
 
@@ -106,10 +112,27 @@ def _jumps(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
     return np.moveaxis(np.where(jumps == 0, np.nan, jumps), 1, 0)
 
 
-def _precision(ridges: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    jumps = _jumps(ridges, weight)
-    jumps = jumps[:, ~np.isnan(jumps).any(0)]
-    return np.linalg.inv(ordinary_covariance(jumps)) if jumps.shape[1] > 4 * len(jumps) else np.eye(len(jumps))
+def _precision(jumps: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Between the bands of ordinary ridges: the scene's within the subspace, and white noise outside it."""
+    jumps = jumps.reshape(len(jumps), -1)
+    jumps = np.nan_to_num(jumps[:, np.isnan(jumps).mean(0) < 0.5][:, :: jumps.shape[1] // _ENOUGH | 1])
+    if jumps.shape[1] <= 4 * basis.shape[1]:
+        return np.eye(len(jumps))
+    inside = matmul(basis.T, jumps)
+    precision = matmul(basis, matmul(np.linalg.inv(ordinary_covariance(inside)), basis.T))
+    if (spare := len(basis) - len(inside)) > 0:
+        noise = float(np.median(np.square(jumps - matmul(basis, inside)).sum(0))) / spare
+        precision += (np.eye(len(basis)) - matmul(basis, basis.T)) / max(noise, 1e-6)
+    return precision
+
+
+def _regression(precision: np.ndarray, reach: int) -> np.ndarray:
+    """The matrix that leaves of each band what those more than `reach` bands away cannot predict."""
+    rows = []
+    for band in range(len(precision)):
+        near = slice(max(band - reach, 0), band + reach + 1)
+        rows.append(np.linalg.solve(precision[near, near], precision[near])[band - near.start])
+    return np.array(rows, np.float32)
 
 
 def _usual_variance(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
