@@ -42,8 +42,8 @@ def fit_stripes(
     offset, gain, reach = _offset(statistics, surveyor), None, None
     if surveyor.pivot is not None:
         gain, reach = take_gain(statistics, surveyor, stripes, offset)
-    # Until the lines are settled, their misfit passes for pieces.
-    is_settled = offset is None or surveyor.is_second_look or subspace.needs_neighbours
+    # Until the lines are settled and impulses are known, their misfit passes for pieces.
+    is_settled = surveyor.is_second_look or (offset is not None and subspace.needs_neighbours)
     is_told_from_roads = len(noise) >= _FEWEST_WITNESSES or surveyor.told.is_striped
     pieces = take_pieces(statistics) if is_settled and is_told_from_roads and not surveyor.told.is_low_rank else None
     drift = _take_drift(statistics, surveyor.told.terms)

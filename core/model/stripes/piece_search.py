@@ -19,6 +19,7 @@ from .scene_error import TINY
 from .shapes import ordinary_covariance
 
 _CLEAR = 6.5  # standard errors; noise reaches it about once in 10^10 runs, and a scene tries up to 10^8
+_VISIBLE = 2.0  # noise levels. Fainter pieces are left to the denoising, since any at all cost a finer survey
 _ROUNDS = 4  # each takes one piece off a line and its neighbours
 _MEASURED = 0.9  # of a segment. A filled value holds no stripe, so a gap in a striped line would be a piece
 _MOST_BANDS = 0.25  # of many, in which one line may have pieces
@@ -102,7 +103,9 @@ def _strongest(steps: np.ndarray, weight: np.ndarray, subspace: Subspace) -> np.
         is_piece &= ((sizes > _CLEAR).mean(0) <= _MOST_BANDS)[lines]
     # Of the run and the rest of the line, the one that stands out less from its neighbours is sound.
     beside = np.average(plain[:, bands, lines] - cover * level, 0, runs.weight)
-    pieces[:, bands, lines] = (cover - (np.abs(beside + level) < np.abs(beside))) * level * is_piece
+    pieces[:, bands, lines] = (
+        (cover - (np.abs(beside + level) < np.abs(beside))) * level * (is_piece & (np.abs(level) > _VISIBLE))
+    )
     return pieces
 
 

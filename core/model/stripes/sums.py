@@ -68,7 +68,7 @@ class Surveyor:
     pivot: np.ndarray | None  # whitened; None to leave gain out
     darkest: np.ndarray  # whitened: each band's level where there is next to no light
     response: Response | None
-    is_second_look: bool  # whether the steady stripes on these lines have been fitted before
+    is_second_look: bool = False  # whether the families have been chosen, and the sample was fitted once
 
     def sums(self, patch: Patch, separated: Separated, valid: np.ndarray, own: Window = WHOLE) -> PatchSums:
         """Pixels outside `own` only complete the steps at its border."""
@@ -187,18 +187,8 @@ def surveyor_for(
         weights[steps.first] = steps.valid / (busy + calm)
         pivot = matmul(filled.reshape(len(filled), -1), weights.reshape(-1, 1))[:, 0] / max(weights.sum(), 1e-20)
     told = replace(told, terms=told.terms and min(told.terms, _MOST_TERMS))
-    is_second_look = known is not None and bool(known.series.any())
     some = filled.reshape(len(filled), -1)[:, np.flatnonzero(valid)[:: np.count_nonzero(valid) // 2000 | 1]]
     darkest = np.quantile(subspace.expand(subspace.project(some)), _DARKEST, 1)
     return Surveyor(
-        subspace,
-        detectors,
-        max(SEGMENTS, 2 * (told.terms or 0)),
-        gauge,
-        calm,
-        told,
-        pivot,
-        darkest,
-        response,
-        is_second_look,
+        subspace, detectors, max(SEGMENTS, 2 * (told.terms or 0)), gauge, calm, told, pivot, darkest, response
     )

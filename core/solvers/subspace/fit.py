@@ -28,6 +28,7 @@ def fit_sample(start: Start, progress: Progress) -> tuple[Refinement, tuple[floa
         if not add_family(fit, tried):
             break
         fit.improve(with_gain=True)
+    fit.is_settled = True
     for index in range(limit):
         progress.advance(0.6 + 0.4 * index / limit)
         if index:

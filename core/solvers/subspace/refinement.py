@@ -48,6 +48,7 @@ class Refinement:
         self.settings, self.progress = start.scene.settings, start.scene.progress
         self.families: list[Family] = []
         self.separated = Separated(self.patch.values, None)  # `begin` whitens it
+        self.is_settled = False  # whether the families have been chosen
         self.gauges: dict[DetectorMap, ThroughputGauge] = {}  # of the families whose stripes are a shared gain
         self._scalings: dict[DetectorMap, Stripes] = {}
 
@@ -110,6 +111,7 @@ class Refinement:
         told = Told(ranks[0], settings.stripe_width, family.is_typed, any(ranks))
         subspace, valid = self.model.subspace, self.masks.valid
         surveyor = surveyor_for(subspace, known, family.detectors, self.patch, filled, valid, told, with_gain)
+        surveyor = replace(surveyor, is_second_look=self.is_settled)
         if known is None or not known.varies_along or not (is_whole or self.start.sample.is_whole):
             return surveyor
         scene, detectors = self.start.scene, family.detectors
@@ -130,7 +132,7 @@ class Refinement:
             elif subspace.rank == bands:
                 scaling = replace(scaling, response=fit_response(*seen))
             self._scalings[detectors] = scaling
-        return self._scalings[detectors]
+        return replace(self._scalings[detectors], detectors=detectors)
 
     def _fit_stripes(self, family: Family, with_gain: bool) -> tuple[Stripes | None, np.ndarray]:
         self.progress.check()
