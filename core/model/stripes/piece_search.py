@@ -15,11 +15,13 @@ from ...numerics.blas import gram, matmul
 from ...numerics.robust import quantile, spread
 from ..image.subspace import Subspace
 from .line_statistics import LineStatistics
-from .scene_error import TINY
+from .scene_error import TINY, cosine
 from .shapes import ordinary_covariance
 
 _CLEAR = 6.5  # standard errors; noise reaches it about once in 10^10 runs, and a scene tries up to 10^8
 _VISIBLE = 2.0  # noise levels. Fainter pieces are left to the denoising, since any at all cost a finer survey
+_DRIFT_TERMS = 3  # as a piece has a start, an end and a level
+_ABRUPT = 1.5  # times the misfit; a piece also fits its two end segments freely
 _ROUNDS = 4  # each takes one piece off a line and its neighbours
 _MEASURED = 0.9  # of a segment. A filled value holds no stripe, so a gap in a striped line would be a piece
 _MOST_BANDS = 0.25  # of many, in which one line may have pieces
@@ -88,7 +90,8 @@ def _strongest(steps: np.ndarray, weight: np.ndarray, subspace: Subspace) -> np.
     odd, tilts = (
         runs.contrast(np.moveaxis(each, 1, 0)) for each in (ridges[..., lines], steps[..., lines] - plain[..., lines])
     )
-    is_piece = runs.is_steady(values) & (np.abs((regression[bands].T * tilts).sum(0)) < _BOTH_SIDES * np.abs(level))
+    is_piece = runs.is_steady(values) & runs.is_abrupt(values)
+    is_piece &= np.abs((regression[bands].T * tilts).sum(0)) < _BOTH_SIDES * np.abs(level)
     if subspace.needs_neighbours:
         rest = (matmul(precision, odd) * odd).sum(0) / np.maximum(
             np.square(level) * np.diag(precision)[bands], TINY
@@ -166,6 +169,14 @@ class _Runs:
         """False where one segment makes the whole contrast, as a small object does."""
         measured = self.inside & (self.weight > 0)
         return np.asarray(((self._shares(table) > 0.5) & measured).sum(0) >= np.maximum(2, 0.7 * measured.sum(0)))
+
+    def is_abrupt(self, table: np.ndarray) -> np.ndarray:
+        """False where a slow drift, with as many numbers to it, fits as well."""
+        waves = np.stack([cosine(len(table), order)[:, 0, 0] for order in range(_DRIFT_TERMS + 1)], 1)
+        normal = np.einsum("sa,sb,sl->lab", waves, waves, self.weight + 1e-6 * self.weight.max(0))
+        drift = matmul(waves, np.linalg.solve(normal, matmul(waves.T, table * self.weight).T[..., None])[..., 0].T)
+        piece = self._mean(table, ~self.inside) + self.cover(table) * self.contrast(table)
+        return np.asarray(((np.square(table - drift) - _ABRUPT * np.square(table - piece)) * self.weight).sum(0) > 0)
 
     def cover(self, table: np.ndarray) -> np.ndarray:
         """How much of each segment the piece covers: it starts and ends somewhere within one."""
