@@ -38,7 +38,7 @@ def take_pieces(statistics: LineStatistics) -> np.ndarray | None:
         return None
     found = np.zeros_like(statistics.means)
     for _ in range(_ROUNDS):
-        pieces = _strongest(_band_steps(statistics), weight, statistics.subspace)
+        pieces = _strongest(_band_steps(statistics), weight, statistics.subspace, found.any())
         if not pieces.any():
             break
         statistics.take_by_segment(pieces)
@@ -66,7 +66,7 @@ def _band_steps(statistics: LineStatistics) -> np.ndarray:
     return np.pad(statistics.on_all_edges(steps), ((0, 0), (0, 0), (1, 1)))
 
 
-def _strongest(steps: np.ndarray, weight: np.ndarray, subspace: Subspace) -> np.ndarray:
+def _strongest(steps: np.ndarray, weight: np.ndarray, subspace: Subspace, has_pieces: bool) -> np.ndarray:
     plain = (steps[..., :-1] - steps[..., 1:]) / 2
     ridges = plain - (plain * weight).sum(0) / np.maximum(weight.sum(0), TINY)
     precision = _precision(_jumps(ridges, weight), subspace.basis)
@@ -90,7 +90,8 @@ def _strongest(steps: np.ndarray, weight: np.ndarray, subspace: Subspace) -> np.
     odd, tilts = (
         runs.contrast(np.moveaxis(each, 1, 0)) for each in (ridges[..., lines], steps[..., lines] - plain[..., lines])
     )
-    is_piece = runs.is_steady(values) & runs.is_abrupt(values)
+    # Where pieces overlap, some look smooth. Where stripes drift, most do.
+    is_piece = runs.is_steady(values) & (has_pieces or runs.is_abrupt(values).mean() > 0.5)
     is_piece &= np.abs((regression[bands].T * tilts).sum(0)) < _BOTH_SIDES * np.abs(level)
     if subspace.needs_neighbours:
         rest = (matmul(precision, odd) * odd).sum(0) / np.maximum(
