@@ -11,7 +11,7 @@ import numpy as np
 
 from ...cube import Cube
 from ...numerics import blas
-from ...numerics.robust import quantile
+from ...numerics.robust import quantile, quantiles
 from ...progress import Progress
 from ..sample import Sample, draw_sample
 from .robust_pca import Cleaned, clean, line_covariances, tiles_of
@@ -50,7 +50,7 @@ def fit_cleaned(cleaned: Cleaned) -> ExponentFits:
         return ExponentFits(*[fit_steps(np.empty(0), 0.0)] * 3)
     # The steps of all bands share one histogram, so the bands are brought to one range, 0 to 1.
     flat = cleaned.tiles.reshape(bands, -1)
-    ranges = quantile(flat, 0.995) - quantile(flat, 0.005)
+    ranges = np.subtract(*quantiles(flat, (0.995, 0.005)))
     ranges[ranges <= 0] = 1
     tiles, leak = cleaned.tiles / ranges.reshape(-1, 1, 1, 1), cleaned.leak / ranges[:, None]
     spatial_noise = np.sqrt(2 * (leak**2).sum(1))

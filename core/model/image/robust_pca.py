@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics import blas
-from ...numerics.robust import quantile, spread
+from ...numerics.robust import quantile, quantiles, spread
+from ...numerics.slabs import SLAB_VALUES, cached_spans
 from ...progress import Progress
 from ..noise.level import noise_level
 from ..sample import Sample
@@ -69,15 +70,16 @@ def tiles_of(sample: Sample, bad_bands: frozenset[int]) -> Tiles:
 
 
 def _standardised(tiles: np.ndarray, bands: np.ndarray) -> Tiles:
-    flat = tiles.reshape(len(tiles), math.prod(tiles.shape[1:])).astype(float)
+    flat = tiles.reshape(len(tiles), math.prod(tiles.shape[1:]))
     thinned = flat[:, :: 1 + 2 * (flat.shape[1] // 8192)]
-    low, middle, high = (quantile(thinned, share) for share in (0.02, 0.5, 0.98))
-    scale = np.where(high > low, high - low, np.fmax.reduce(flat, 1) - np.fmin.reduce(flat, 1))
-    varies = scale > 0
-    flat = (flat[varies] - middle[varies, None]) / scale[varies, None]
-    # The limit keeps a wild value from overflowing a sum of squares.
-    flat = np.clip(flat, -100, 100, out=flat).astype(np.float32)
-    return Tiles(flat.reshape(len(flat), *tiles.shape[1:]), bands[varies], scale[varies])
+    low, middle, high = (each.astype(float) for each in quantiles(thinned, (0.02, 0.5, 0.98)))
+    scale = np.where(high > low, high - low, np.fmax.reduce(flat, 1).astype(float) - np.fmin.reduce(flat, 1))
+    varying = np.flatnonzero(scale > 0)
+    standard = np.empty((len(varying), flat.shape[1]), np.float32)
+    for target, band in zip(standard, varying):
+        # The limit keeps a wild value from overflowing a sum of squares.
+        target[:] = np.minimum(np.maximum((flat[band].astype(float) - middle[band]) / scale[band], -100), 100)
+    return Tiles(standard.reshape(len(varying), *tiles.shape[1:]), bands[varying], scale[varying])
 
 
 def clean(sample: Tiles, progress: Progress) -> Cleaned:
@@ -104,38 +106,45 @@ def _by_spectra(tiles: np.ndarray, pixels: int, progress: Progress) -> Cleaned:
     """Projects on the leading spectral components, refitted as stripes and outliers come to light."""
     missing = np.isnan(tiles)
     empty = missing.all(0)
-    repaired = np.clip(np.nan_to_num(tiles), -1, 1)
+    repaired = np.where(missing, np.float32(0), np.minimum(np.maximum(tiles, -1), 1))
     noise = ceiling = noise_level(tiles)
-    rounds, count = len(_COMPONENTS_BY_ROUND) + 1, 0
+    rounds, count, kept = len(_COMPONENTS_BY_ROUND) + 1, 0, 0
     for index in range(rounds):
         progress.advance(index / rounds)
         # Without a floor, a very quiet band would become a component by itself and grow quieter still.
         unit = _per_band(np.maximum(noise, max(0.5 * float(np.median(noise)), 1e-4)))
         mean = _per_band(repaired.sum((1, 2, 3)) / pixels)
-        whitened = (repaired - mean) / unit
+        whitened = np.subtract(repaired, mean, out=repaired)
+        whitened /= unit
         whitened[:, empty] = 0
         vectors, above_noise = _components(whitened, pixels)
         if index < rounds - 1:
             count = max(min(above_noise, _COMPONENTS_BY_ROUND[index], len(tiles) // 3), 1)
         basis = vectors[:, -count:]
-        scene = blas.mix(basis * unit[:, 0, 0], blas.mix(basis.T, whitened)) + mean
-        residual = tiles - scene
-        progress.check()
-        for axis in (2, 3):
-            offsets = _line_offsets(residual, axis)
-            # Once the components are counted, the line means that were scene after all are given back.
-            residual -= offsets if index < rounds - 2 else offsets * _per_band(_are_stripes(offsets, 5 - axis))
+        scene = blas.mix(basis * unit[:, 0, 0], blas.mix(basis.T, whitened))
+        scene += mean
         freedom = np.sqrt(np.maximum(1 - (basis**2).sum(1), 0.25))
-        noise = spread(residual) / freedom
-        kept = np.abs(residual) <= _OUTLIER * _per_band(noise)
-        noise = np.minimum(noise, spread(np.where(kept, residual, np.nan)) / freedom)
-        repaired = scene + np.where(kept, residual, 0)
+        noise, kept = np.empty(len(tiles)), 0
+        for span in cached_spans(len(tiles), tiles[0].size, SLAB_VALUES):
+            progress.check()
+            residual = tiles[span] - scene[span]
+            for axis in (2, 3):
+                offsets = _line_offsets(residual, axis)
+                # Once the components are counted, the line means that were scene after all are given back.
+                residual -= offsets if index < rounds - 2 else offsets * _per_band(_are_stripes(offsets, 5 - axis))
+            level = spread(residual) / freedom[span]
+            is_wild = ~(np.abs(residual) <= _OUTLIER * _per_band(level))
+            residual[is_wild] = np.nan
+            noise[span] = np.minimum(level, spread(residual) / freedom[span])
+            residual[is_wild] = 0
+            np.add(scene[span], residual, out=repaired[span])
+            kept += is_wild.size - np.count_nonzero(is_wild)
         repaired[:, empty] = 0
     scene[missing] = np.nan
     scale = unit.ravel()
     leak = blas.matmul(basis * scale[:, None], basis.T * (noise / scale))
     counted = count if count < len(tiles) // 3 else None
-    return Cleaned(scene, leak, np.minimum(noise, ceiling), counted, float(1 - kept.sum() / max((~missing).sum(), 1)))
+    return Cleaned(scene, leak, np.minimum(noise, ceiling), counted, float(1 - kept / max((~missing).sum(), 1)))
 
 
 def _per_band(values: np.ndarray) -> np.ndarray:
@@ -155,9 +164,17 @@ def _line_offsets(values: np.ndarray, axis: int) -> np.ndarray:
     middle = np.expand_dims(quantile(values, 0.5, axis), axis)
     deviations = values - middle
     limit = 1.5 * _per_band(spread(deviations))
-    valid = ~np.isnan(np.clip(deviations, -limit, limit, out=deviations))
-    counts = np.maximum(valid.sum(axis, keepdims=True, dtype=np.float32), 1)
-    return middle + deviations.sum(axis, keepdims=True, where=valid) / counts
+    gaps = np.isnan(deviations)
+    np.minimum(np.maximum(deviations, -limit, out=deviations), limit, out=deviations)
+    counts = np.float32(values.shape[axis])
+    if gaps.any():
+        deviations[gaps], counts = 0, np.maximum(counts - _line_sums(gaps.astype(np.float32), axis), 1)
+    return middle + _line_sums(deviations, axis) / counts
+
+
+def _line_sums(tiles: np.ndarray, axis: int) -> np.ndarray:
+    """Several times faster than `sum` over short lines."""
+    return np.expand_dims(np.einsum("btij->btj" if axis == 2 else "btij->bti", tiles), axis)
 
 
 def _are_stripes(offsets: np.ndarray, across: int) -> np.ndarray:

@@ -18,6 +18,7 @@ from .prediction import Predictor, innovation
 # Above this rate, impulses often have others beside them by chance.
 _DENSE = 0.02
 _ATTEMPTS = 4
+_FEW = 16  # one pixel in so many, below which picking them out is quicker than a pass over all
 _WIDEST_SPIKE = 4  # bands: a particle's track across the detector
 
 
@@ -35,6 +36,7 @@ class Impulses:
 class Separated:
     filled: np.ndarray  # whitened, with a prediction wherever `unknown`
     unknown: np.ndarray | None  # missing values and impulses
+    coefficients: np.ndarray | None = None  # of `filled` in the subspace, where the search has them anyway
 
 
 class _Picked(NamedTuple):
@@ -59,9 +61,13 @@ class ImpulseSearch:
         self.missing = np.zeros(self._values.shape, bool) if missing is None else missing.reshape(bands, -1)
         self._unknown = np.zeros(self._values.shape, bool) if missing is None else self.missing.copy()
         self._is_touched = np.zeros(whitened[0].size, bool) if missing is None else np.asarray(self._unknown.any(0))
-        self._misfit = self.predictor.misfit(self._values)
+        self._subspace, self._coefficients = subspace, subspace.project(self._values)
+        self._misfit = self.predictor.misfit(self._values, coefficients=self._coefficients)
         if missing is not None:
-            self._refit(np.flatnonzero(self._is_touched & ~self.missing.all(0)))
+            is_partial = self._is_touched & ~self.missing.all(0)
+            self._refit(np.flatnonzero(is_partial))
+            if not self.needs_neighbours:  # a pixel with no value is predicted as 0, which it already is
+                self._is_touched = is_partial
 
     def _chunks(self, pixels: np.ndarray) -> list[np.ndarray]:
         return [pixels[start : start + self.predictor.chunk] for start in range(0, len(pixels), self.predictor.chunk)]
@@ -209,11 +215,20 @@ class ImpulseSearch:
     def finish(self) -> Separated:
         """Overwrites the unknown values of the patch with their predictions."""
         pixels = np.flatnonzero(self._is_touched)
-        if not pixels.size:
-            return Separated(self.whitened, None)
-        flat = self.whitened.reshape(self._values.shape)
-        np.subtract(flat, self._misfit, out=flat, where=self._unknown)
-        return Separated(self.whitened, self._unknown.reshape(self.whitened.shape))
+        flat, unknown, coefficients = self.whitened.reshape(self._values.shape), None, None
+        is_sparse = len(pixels) < flat.shape[1] // _FEW
+        if is_sparse:
+            change = _columns(self._misfit, pixels) * _columns(self._unknown, pixels)
+            bands, which = np.nonzero(change)
+            flat[bands, pixels[which]] -= change[bands, which]
+        else:
+            np.subtract(flat, self._misfit, out=flat, where=self._unknown)
+        if is_sparse and not self.needs_neighbours:
+            self._coefficients[:, pixels] -= self._subspace.project(change)
+            coefficients = self._coefficients.reshape(-1, *self.whitened.shape[1:])
+        if pixels.size or (self._has_missing and self.missing.any()):
+            unknown = self._unknown.reshape(self.whitened.shape)
+        return Separated(self.whitened, unknown, coefficients)
 
 
 def _least_alike(departure: np.ndarray) -> np.ndarray:

@@ -35,16 +35,17 @@ class Predictor:
     def __init__(self, subspace: Subspace, prior: np.ndarray) -> None:
         shrink = np.linalg.inv(np.eye(len(prior)) + prior)
         self._basis, self._prior, self._shrink = subspace.basis, prior.astype(np.float32), shrink.astype(np.float32)
-        self._analysis = matmul(shrink, self._basis.T).astype(np.float32)
         leverage = (matmul(self._basis, shrink) * self._basis).sum(1, keepdims=True)
         # The standard deviation of a misfit, which is small where the fit can follow the band alone.
         self.slack = np.sqrt(np.maximum(1 - leverage, 1e-7)).astype(np.float32)
         self.chunk = max(_CHUNK_VALUES // len(self._basis), 256)
 
-    def misfit(self, values: np.ndarray, unknown: np.ndarray | None = None) -> np.ndarray:
-        """The values less their prediction."""
+    def misfit(
+        self, values: np.ndarray, unknown: np.ndarray | None = None, coefficients: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The values less their prediction. `coefficients` are their projection on the basis, if that is at hand."""
         if unknown is None:
-            coefficients = matmul(self._analysis, values)
+            coefficients = matmul(self._shrink, matmul(self._basis.T, values) if coefficients is None else coefficients)
         else:
             coefficients = self._solve(values, (~unknown).astype(np.float32))
         misfit = np.array(values, order="C")

@@ -14,7 +14,7 @@ from ...model.image.subspace import Subspace
 from ...model.sample import read_patch
 from ...model.sparse.impulses import Separated
 from ...model.sparse.masks import Masks
-from ...numerics.blas import add_product, mix
+from ...numerics.blas import add_product, matmul, mix
 from ...results import Block, Part
 from ...settings import Settings
 from .model import Model
@@ -26,17 +26,26 @@ def is_image_needed(settings: Settings, wanted: frozenset[Part]) -> bool:
     return not settings.destripe_only and wanted != {Part.STRIPES}
 
 
-def coefficients_of(image: Subspace, separated: Separated) -> tuple[np.ndarray, np.ndarray | None]:
-    """The coefficient images, and the share of each value that was measured and not predicted."""
+def coefficients_of(
+    image: Subspace, separated: Separated, searched: Subspace | None = None
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """The coefficient images, and the share of each value that was measured and not predicted.
+
+    `searched` is the subspace that has just given `separated`. An image within it needs no second projection.
+    """
+    if searched is not None and separated.coefficients is not None and image.rank <= searched.rank:
+        coefficients = mix(matmul(image.analysis, searched.basis), separated.coefficients)
+    else:
+        coefficients = image.project(separated.filled)
     if separated.unknown is None:
-        return image.project(separated.filled), None
+        return coefficients, None
     bands, height, width = separated.filled.shape
     certainty = np.ones((image.rank, height * width), np.float32)
     unknown = separated.unknown.reshape(bands, -1)
     pixels = np.flatnonzero(unknown.any(0))
     shares = np.square(image.analysis)
     certainty[:, pixels] = mix(shares / shares.sum(1, keepdims=True), (~unknown[:, pixels]).astype(np.float32))
-    return image.project(separated.filled), certainty.reshape(-1, height, width)
+    return coefficients, certainty.reshape(-1, height, width)
 
 
 def residual_of(image: Subspace, separated: Separated, coefficients: np.ndarray) -> np.ndarray:
@@ -66,7 +75,7 @@ class Restorer:
     coefficients: np.ndarray | None = None
 
     def smoothed(self, separated: Separated, masks: Masks) -> np.ndarray:
-        return self.smoother.smoothed(*coefficients_of(self.image, separated), masks.inside)
+        return self.smoother.smoothed(*coefficients_of(self.image, separated, self.model.subspace), masks.inside)
 
     def block_coefficients(self, window: Window) -> tuple[Window, np.ndarray, np.ndarray]:
         """The window, its smoothed coefficient images, and its pixels that lie in the scene."""

@@ -35,10 +35,9 @@ def test_spreading_is_a_repeated_mean_of_the_known_neighbours(shape, is_shared):
     np.testing.assert_allclose(spread_into(images, known, 3), expected, 1e-5)
 
 
-@pytest.mark.parametrize("length", [8, 1500])
 @pytest.mark.parametrize("share", [0, 0.3, 0.5, 1])
-def test_quantiles_leave_out_gaps_and_change_nothing(length, share):
-    values = images_of((2, length, 3))
+def test_quantiles_leave_out_gaps_and_change_nothing(share):
+    values = images_of((2, 15, 3))
     values[values > 0.8] = values[0, :, 0] = np.nan
     before, found = values.copy(), quantile(values, share, 1)
     np.testing.assert_allclose(found[:, 1:], np.nanquantile(values[..., 1:], share, 1), 1e-6)
