@@ -16,6 +16,8 @@ _SAMPLE_VALUES = 6_500_000
 _FEWEST_PIXELS, _MOST_PIXELS = 24_000, 200_000
 _WINDOWS_A_SIDE = 6
 _SHORTEST_SIDE = 32
+# Measured at the peak of a fit, on scenes of 6 to 224 bands.
+_FITTING_COPIES, _FITTING_BYTES_A_PIXEL = 14, 450
 _GOLDEN = 0.6180339887  # its multiples spread evenly and never repeat
 
 
@@ -40,6 +42,12 @@ class Sample:
     patch: Patch
     window_count: int
     is_whole: bool
+
+    @property
+    def fitting_mb(self) -> int:
+        """About the most memory that fitting a model on it takes."""
+        values = self.patch.values
+        return math.ceil((_FITTING_COPIES * values.nbytes + _FITTING_BYTES_A_PIXEL * values[0].size) / 2**20)
 
     @property
     def windows(self) -> np.ndarray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -55,10 +56,14 @@ def make_plan(scene: Scene, samples: list[Sample], restoring: bool) -> Plan | No
     fitting = progress.part(0, sampled, FITTING)
     try:
         with ThreadPoolExecutor(1, "lrtdahl") as pool:
-            # The fit keeps one core busy, and p needs nothing from it.
-            exponents = pool.submit(_exponents, samples[0], cube.bad_bands, settings, fitting.silent())
-            if settings.workers == 1:
-                exponents.result()
+            estimate = partial(_exponents, samples[0], cube.bad_bands, settings)
+            # The fit keeps one core busy, and p needs nothing from it. Side by side they take more memory.
+            if settings.workers > 1 and samples[0].fitting_mb <= scene.budget:
+                exponents = pool.submit(estimate, fitting.silent())
+            else:
+                exponents = Future()
+                exponents.set_result(estimate(fitting.part(0, 0.1)))
+            del estimate
             start = first_look(replace(scene, progress=fitting), samples.pop())
             return None if start is None else _fit(start, exponents, progress, sampled, restoring)
     except np.linalg.LinAlgError as error:

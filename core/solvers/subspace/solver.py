@@ -62,6 +62,11 @@ def _fitted(
     """Also the share of the run that this took."""
     progress.part(0, 1, FITTING).advance(0)
     samples = [draw_sample(cube, progress)]
+    if (need := samples[0].fitting_mb) > settings.memory_mb:
+        progress.warning(
+            f"Estimating noise and stripes takes about {need} MB for this scene, although MEMORY_MB is "
+            f"{settings.memory_mb}: a smaller sample would give a worse result. The other stages keep to the setting."
+        )
     grids = native_grids(samples[0], cube.bad_bands)
     scene = Scene(cube, detectors, np.arange(cube.shape[0]), settings, progress)
     if len(grids) <= 1 and all(grid.size == 1 for grid in grids):

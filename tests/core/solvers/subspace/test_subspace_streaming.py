@@ -1,5 +1,6 @@
 """Scenes larger than the sample, in blocks."""
 
+import re
 import tracemalloc
 
 import numpy as np
@@ -71,6 +72,18 @@ def test_memory_does_not_grow_with_the_scene():
         return most
 
     assert peak(5) < 1.2 * peak(2)
+
+
+def test_a_fit_that_outgrows_the_memory_setting_says_what_it_takes(monkeypatch, caplog):
+    monkeypatch.undo()
+    cube = ArrayCube(np.moveaxis(grain(CLEAN[:150, :150]) + offsets((150, 150, 20)), 2, 0))
+    dispatch.choose(cube, Settings(), Progress())
+    assert not caplog.messages
+    tracemalloc.start()
+    dispatch.choose(cube, Settings(memory_mb=16), Progress())
+    most = tracemalloc.get_traced_memory()[1] / 2**20
+    tracemalloc.stop()
+    assert 0.7 * most < int(re.search(r"about (\d+) MB", caplog.text)[1]) < 2 * most
 
 
 class Watcher(Feedback):
