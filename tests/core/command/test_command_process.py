@@ -35,6 +35,12 @@ def test_the_wheels_command_goes_on_after_a_bad_scene(tmp_path):
     assert stored(tmp_path / "new" / "out" / "día 1.tif").shape == (8, 24, 28)
 
 
+def test_scenes_run_in_a_second_process_on_every_system(environment, tmp_path):
+    scene(tmp_path / "día.tif")
+    status, out, errors = ended(start(environment, tmp_path, "denoise", "*.tif", "--out", "out"))
+    assert (status, visible(tmp_path / "out"), list(rows(out))) == (0, ["día.tif"], ["día.tif"]), errors
+
+
 @posix_only
 def test_ctrl_c_leaves_no_part_of_a_file(environment, tmp_path):
     scenes = [scene(tmp_path / name).name for name in ("a.tif", "b.tif")]
