@@ -25,9 +25,10 @@ def plain_label(wrap: bool = False, bold: bool = False) -> QLabel:
 
 
 def set_bold(widget: QWidget, bold: bool) -> None:
-    font = widget.font()
-    font.setBold(bold)
-    widget.setFont(font)
+    """By a style sheet, since QGIS's themes undo a change of font."""
+    sheet = "* { font-weight: bold; } QToolTip, QMenu { font-weight: normal; }" if bold else ""
+    if widget.styleSheet() != sheet:
+        widget.setStyleSheet(sheet)
 
 
 @dataclass(frozen=True)

@@ -137,7 +137,8 @@ class PreviewPanel(QGroupBox):
         if preview is None:
             return
         before, after = preview.before[band], preview.after[band]
-        (low, high), limit = stretch(before), reach(before - after)
+        low, high = stretch(before)
+        limit = min(reach(before - after), (high - low) / 2)
         self.before.show_band(before, low, high)
         self.after.show_band(after, low, high)
         self.removed.show_band(before - after, -(limit or 1), limit or 1)

@@ -6,6 +6,7 @@ from typing import Any
 
 from qgis.gui import QgsCollapsibleGroupBoxBasic
 from qgis.PyQt.QtCore import Qt, pyqtSignal
+from qgis.PyQt.QtGui import QFontMetrics
 from qgis.PyQt.QtWidgets import (
     QFormLayout,
     QFrame,
@@ -62,8 +63,9 @@ class SettingsPanel(QWidget):
         text = QLabel(label or tr(ALL_SPECS[names[0]].label))
         self._labels[text] = names
         # Room for the mark, so that nothing shifts when it comes.
-        set_bold(text, True)
-        text.setMinimumWidth(text.sizeHint().width())
+        bold = text.font()
+        bold.setBold(True)
+        text.setMinimumWidth(QFontMetrics(bold).horizontalAdvance(text.text()) + 2)
         set_bold(text, bool(self.changed_values().keys() & set(names)))
         return text, *(self.fields[name] for name in names)
 
