@@ -86,6 +86,13 @@ def test_a_click_plots_both_spectra_of_a_part_on_a_reprojected_map(dialog, compa
     np.testing.assert_allclose(panel.spectrum.after, scene.read(path)[:, 9, 16], rtol=1e-6)
 
 
+def test_the_panel_shares_the_toolbox_s_place(desktop, compare):
+    toolbox = QDockWidget("Toolbox")
+    desktop.window.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, toolbox)
+    panel, _ = compare()
+    assert desktop.window.tabifiedDockWidgets(panel) == [toolbox] and not panel.visibleRegion().isEmpty()
+
+
 def test_an_input_that_qgis_cannot_draw_is_compared_too(dialog, compare, canvas, scene, qtbot, tmp_path):
     io.savemat(tmp_path / "urban.mat", {"cube": scene.noisy.transpose(1, 2, 0)})
     dialog.form.input.choose_file(Source.of_file(str(tmp_path / "urban.mat")))

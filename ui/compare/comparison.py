@@ -11,7 +11,7 @@ from qgis.core import QgsProcessingUtils, QgsProject, QgsRasterLayer
 from qgis.gui import QgsMapCanvas
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, Qt, pyqtSignal
-from qgis.PyQt.QtWidgets import QMainWindow
+from qgis.PyQt.QtWidgets import QDockWidget, QMainWindow
 
 from ...core.raster.scene import Scene
 from ...core.settings import Settings
@@ -123,11 +123,21 @@ class Comparison(Calculation):
         panel.verdict.show_verdict(pair.layers[1].name(), restored.status, restored.findings)
         panel.back.clicked.connect(self._go_back)
         panel.closed.connect(self.close)
-        self._window.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, panel)
-        self._window.resizeDocks([panel], [20 * panel.fontMetrics().height()], Qt.Orientation.Horizontal)
+        self._dock(panel)
         panel.bring_into_view()
         self.opened.emit()
         panel.tool.borrow()
+
+    def _dock(self, panel: ComparePanel) -> None:
+        """As a tab, if the toolbox or another panel is there: a small screen has no room for both."""
+        window, right = self._window, Qt.DockWidgetArea.RightDockWidgetArea
+        docks = [dock for dock in window.findChildren(QDockWidget) if dock.isVisible() and not dock.isFloating()]
+        window.addDockWidget(right, panel)
+        if others := [dock for dock in docks if window.dockWidgetArea(dock) == right]:
+            window.tabifyDockWidget(others[0], panel)
+        panel.show()
+        panel.raise_()
+        window.resizeDocks([panel], [20 * panel.fontMetrics().height()], Qt.Orientation.Horizontal)
 
     def _go_back(self) -> None:
         self.close()
