@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import count
 from pathlib import Path
 
-from qgis.core import QgsProcessingContext, QgsProject, QgsRasterLayer
+from qgis.core import QgsLayerTreeLayer, QgsLayerTreeNode, QgsProcessingContext, QgsProject, QgsRasterLayer
 from qgis.PyQt import sip
 
 from ..processing_provider.loaded_outputs import layers_of
@@ -14,7 +14,7 @@ _MADE_FROM = "lrtdahl/input"  # a layer's property: the path of the scene that i
 
 
 def add_results(context: QgsProcessingContext, files: list[str], input_id: str, path: str) -> list[QgsRasterLayer]:
-    """Adds the layers right above the input. All but the first start hidden, so that one tick compares."""
+    """Adds the layers above the input and its earlier results. All but the first start hidden."""
     project, store = context.project(), context.temporaryLayerStore()
     made = {layer.source(): layer for layer in store.mapLayers().values()}
     fresh = [store.takeMapLayer(made[file]) for file in files if file in made]
@@ -25,6 +25,8 @@ def add_results(context: QgsProcessingContext, files: list[str], input_id: str, 
     below = root.findLayer(input_id)
     group = root if below is None else below.parent()
     place = 0 if below is None else group.children().index(below)
+    while place and _is_result_of(group.children()[place - 1], path):
+        place -= 1
     layers: list[QgsRasterLayer] = []
     for layer, olds in zip(fresh, earlier):
         layer.setName(layer.name() + number)
@@ -41,6 +43,11 @@ def add_results(context: QgsProcessingContext, files: list[str], input_id: str, 
             node.setExpanded(not layers)
         layers.append(layer)
     return layers
+
+
+def _is_result_of(node: QgsLayerTreeNode, path: str) -> bool:
+    layer = node.layer() if isinstance(node, QgsLayerTreeLayer) else None
+    return layer is not None and bool(layer.customProperty(_MADE_FROM) == path)
 
 
 def _free_number(project: QgsProject, names: list[str], replaced: list[QgsRasterLayer]) -> str:

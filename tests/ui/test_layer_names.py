@@ -10,11 +10,12 @@ def run(dialog, qtbot):
     return done.args[0].layers
 
 
-def test_repeated_runs_are_numbered_and_a_run_s_layers_share_a_number(dialog, qtbot):
-    names = [layer.name() for layer in run(dialog, qtbot)]
+def test_repeated_runs_are_numbered_and_the_newest_is_on_top(dialog, project, qtbot):
+    run(dialog, qtbot)
     dialog.form.output.tick(["STRIPES"])
-    names += [layer.name() for layer in run(dialog, qtbot)]
-    assert names == ["fields restored", "fields restored 2", "fields stripes 2"]
+    run(dialog, qtbot)
+    names = [node.name() for node in project.layerTreeRoot().findLayers()]
+    assert names == ["fields stripes 2", "fields restored 2", "fields restored", "fields"]
 
 
 def test_a_replaced_layer_is_renamed_and_restyled_only_for_another_scene(dialog, project, make_scene, qtbot, tmp_path):
