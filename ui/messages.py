@@ -19,6 +19,8 @@ from .fields import ALL_SPECS
 
 # A word in capitals that is no part of a file's name.
 _PARAMETER = re.compile(r"(?<![\w./\\-])[A-Z][A-Z0-9_]+(?![\w/\\-]|\.\w)")
+# An algorithm's error passes through QGIS's own log, and so comes with look-alikes for markup.
+_UNDO_INERT = str.maketrans("\u2039\u203a\uff06", "<>&")
 
 
 def with_labels(text: str) -> str:
@@ -74,7 +76,7 @@ class Messages(QgsProcessingFeedback):
         self._log(text, Qgis.MessageLevel.Warning)
 
     def reportError(self, text: str, fatalError: bool = False) -> None:
-        self.error = self.error or text.strip()
+        self.error = self.error or text.strip().translate(_UNDO_INERT)
 
     def _log(self, text: str, level: Any) -> None:
         if self._escaped:

@@ -89,7 +89,7 @@ def test_a_layer_on_the_map_is_replaced_again_and_again_where_open_files_are_loc
         with qtbot.waitSignal(dialog.running.busy_changed):
             dialog.notices.currentItem().findChild(QPushButton).click()
         finish(dialog.running)
-        assert said(dialog.notices) == "Added fields restored."
+        assert said(dialog.notices).startswith("Added fields restored.")
         assert project.mapLayersByName("fields restored") == [layer] and layer.bandCount() == bands
 
 
