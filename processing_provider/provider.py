@@ -18,6 +18,7 @@ from .export_stripes import ExportStripes
 from .identity import ICON, NAME, tr
 from .inspect_bands import Inspect
 from .loaded_outputs import LoadedOutputs
+from .manual import help_url
 from .simulate_noise import SimulateNoise
 
 
@@ -92,4 +93,5 @@ class LrtdahlProvider(QgsProcessingProvider):
                 model = QgsProcessingModelAlgorithm()
                 if model.fromFile(str(path)):
                     model.setGroup(tr("Models"))
+                    model.setHelpContent({**model.helpContent(), "HELP_URL": help_url()})
                     self.addAlgorithm(model)

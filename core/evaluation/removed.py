@@ -15,7 +15,7 @@ from scipy import fft, ndimage, special
 
 from ..model.noise.correlation import widest_sharing
 from ..model.noise.covariance import unpredictable_variance
-from ..numerics.blas import gram
+from ..numerics.blas import gram, matmul
 from ..numerics.robust import spread
 
 _IMPULSE = 4.0  # robust deviations, which Gaussian noise passes once in 16,000 values
@@ -27,16 +27,19 @@ _ANGLES = np.arange(0, 180, 5)
 _RINGS = 16  # of equal steps in the root of the frequency, as a scene's power falls fastest near 0
 _LEAST_FREEDOM = 30  # independent values, from which a variance is good to a quarter
 _NEGLIGIBLE = 0.002  # of a band's deviation, or -54 dB: a smaller change does no harm, however little noise there is
+_BEYOND_CHANCE = 1.5  # the two ends of a spectrum of chance eigenvalues seldom differ by half
 _NOISE_DOUBT = 2.0  # in variance; an estimate from few bands or from texture can be this far off
 _ALIASED = 0.25  # of the power of oblique stripes on a pixel grid lies off their line, as does part of a gain error
 
 
 @dataclass(frozen=True)
 class Removal:
-    """RMS over the bands, in noise levels. Stripes and impulses do not count."""
+    """Stripes and impulses do not count. The first two are RMS over the bands, in noise levels."""
 
     size: float
     scene: float
+    # The power of the scene in the one spectral component that has most, over the noise's there. 0 if within chance.
+    lost_component: float
 
 
 class Removed:
@@ -45,7 +48,7 @@ class Removed:
     def __init__(self, bands: int, directions: Sequence[float]) -> None:
         self._directions = directions
         self._products, self._input_products = np.zeros((2, bands, bands))
-        self._distant = np.zeros(bands)  # the products of pixels beyond the reach of resampling
+        self._distant = np.zeros((bands, bands))  # the products of pixels beyond the reach of resampling
         self._pixels = self._freedom = 0.0
         self._spectra = 0
 
@@ -67,7 +70,7 @@ class Removed:
         self._products += gram(parts)
         # The Hankel transform, which turns a power spectrum into the mean covariance on a circle.
         circle = special.j0(2 * np.pi * _BEYOND_RESAMPLING * radius).repeat(2).astype(np.float32)
-        self._distant += np.einsum("bf,bf->b", parts * circle, parts)
+        self._distant += matmul(parts * circle, parts.T)
         self._pixels += float(np.square(taper).sum())
         self._freedom += parts.shape[1] * float(np.square(taper).mean())
 
@@ -86,10 +89,16 @@ class Removed:
         # Noise that bands share gathers in the smooth components. The last factor is the Marchenko-Pastur edge.
         most_noise = _NOISE_DOUBT * (1 + sharing / 2) * (1 + np.sqrt(bands / self._freedom)) ** 2
         excess = np.maximum(np.linalg.eigvalsh(covariance / np.sqrt(np.outer(allowed, allowed))) - most_noise, 0)
-        scene = max(excess.mean(), np.mean(self._distant / self._pixels / allowed))
+        scene = max(excess.mean(), np.mean(np.diag(self._distant) / self._pixels / allowed))
+        # Noise scatters these eigenvalues evenly about 0, so the lowest shows what chance amounts to.
+        smooth = np.linalg.eigvalsh(self._distant / self._pixels / np.sqrt(np.outer(allowed, allowed)))
         power = np.diag(covariance)
         size = np.mean(np.maximum(power - aliased, np.minimum(power, noise)) / noise)
-        return Removal(float(np.sqrt(size)), float(np.sqrt(scene)))
+        return Removal(
+            float(np.sqrt(size)),
+            float(np.sqrt(scene)),
+            float(smooth[-1]) if smooth[-1] > -_BEYOND_CHANCE * smooth[0] else 0.0,
+        )
 
 
 def _taper(valid: np.ndarray) -> np.ndarray:

@@ -17,6 +17,8 @@ from .saturation import Saturation
 
 # A tenth of the noise's power. Losing that much scene costs 3 dB where a run gains its usual 10.
 _SCENE_LOST = 0.1**0.5
+# Under heavy noise a whole component can be lost for less. This is twice the most that a Wiener filter loses.
+_COMPONENT_LOST = 0.5
 # In standard errors. Lines that the removal or the sensor's geometry confirms need the first, since the largest of
 # 9,000 Gaussian scores is under 5 and texture has longer tails. Others need the second, which field edges seldom reach.
 _LIKELY, _CERTAIN = 8.0, 16.0
@@ -84,7 +86,7 @@ def _scene_lost(removal: Removal | None, settings: Settings, is_of_stripes: bool
         return True, "There are too few pixels together to judge: look at what was removed."
     only_stripes = is_of_stripes or settings.destripe_only
     size = f"Beside stripes and spikes, {removal.size:.{int(removal.size < 10)}f} times the noise was removed"
-    if removal.scene < _SCENE_LOST:
+    if removal.scene < _SCENE_LOST and removal.lost_component < _COMPONENT_LOST:
         return False, "The other noise was left in." if only_stripes else f"{size}, with no scene in it."
     if only_stripes:
         return True, "The scene shows in the stripes that were removed: lower STRIPE_RANK_ALONG, or STRIPE_WIDTH."
@@ -129,7 +131,8 @@ def _lines_left(
 
 
 def _is_visible(lines: Lines) -> bool:
-    is_large = lines.strength > _VISIBLE_STRENGTH or lines.share > _VISIBLE_SHARE
+    # Where the scene's detail is far above the noise, half the noise is within what its edges give.
+    is_large = lines.share > _VISIBLE_SHARE or (lines.strength > _VISIBLE_STRENGTH and lines.score > _CERTAIN)
     return is_large and lines.score > _LIKELY and lines.steadiness > _DRIFTING
 
 

@@ -116,7 +116,7 @@ def test_the_log_panel_shows_names_and_tracebacks_whole(process, scene, tmp_path
 
 
 def test_help_opens_the_manual_as_a_web_page(provider):
-    (address,) = {each.helpUrl() for each in provider.algorithms() if each.group() != "Models"}
+    (address,) = {each.helpUrl() for each in provider.algorithms()}
     page = Path(QUrl(address).toLocalFile())
     text = page.read_text(encoding="utf-8")
     assert page.suffix == ".html" and "<table" in text and 'id="the-toolbox"' in text

@@ -143,3 +143,11 @@ def test_a_result_outlives_a_verdict_that_runs_out_of_memory(monkeypatch):
     monkeypatch.setattr("lrtdahl.core.solvers.dispatch.judge", lambda *_: np.empty(2**60, np.uint8))
     result = denoise(NOISY[:30, :30, :4])
     assert np.isfinite(result.restored).all() and "not judged" in result.verdict.findings
+
+
+def test_a_faint_component_that_is_lost_under_heavy_noise_is_seen():
+    clean = landscape(96, 96, 80)
+    field = ndimage.gaussian_filter(np.random.default_rng(3).standard_normal((96, 96, 1)), (3, 3, 0))
+    faint = (0.15 * NOISE * field / field.std()).astype(np.float32)  # 2% of the noise's power in each band
+    assert judged(grain(clean + faint, NOISE), clean).status == "check"
+    assert judged(grain(clean + faint, NOISE), clean + faint).status == "ok"
