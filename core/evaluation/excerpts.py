@@ -14,7 +14,7 @@ from ..results import Block, Part
 
 # A small scene is judged whole. Of a larger one this share, within these limits, keeps the cost under a tenth.
 _SHARE, _FEWEST_VALUES, _MOST_VALUES = 0.2, 2_500_000, 6_000_000
-_MOST_PIXELS = 150_000
+_MOST_PIXELS = 100_000
 _SHORTEST_SIDE, _LONGEST_SIDE = 64, 128  # pixels; a line must be followed further than a field's edge runs
 _WINDOWS = 4  # that the side is chosen for
 _PLASTIC = 0.7548776662, 0.5698402910  # their multiples cover a square evenly (Roberts' R2 sequence)
