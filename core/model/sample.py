@@ -29,6 +29,13 @@ class Patch:
     rows: np.ndarray
     columns: np.ndarray
 
+    def thinned(self, axis: int, kept: np.ndarray) -> Patch:
+        """Only these rows or columns of a window."""
+        if len(kept) == self.values.shape[axis + 1]:
+            return self
+        values = np.take(self.values, kept, axis + 1, mode="wrap")
+        return Patch(values, self.rows, self.columns[:, kept]) if axis else Patch(values, self.rows[kept], self.columns)
+
 
 def read_patch(cube: Cube, window: Window) -> Patch:
     rows, columns = (np.arange(span.start, span.stop) for span in window)

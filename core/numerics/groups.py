@@ -6,6 +6,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+
+_MANY_PIXELS = 6000  # from which a sparse product for each image repays its call
 
 
 class Groups:
@@ -34,6 +37,13 @@ class Groups:
         order = np.argsort(self._compact.ravel(), kind="stable")
         return order, np.searchsorted(self._compact.ravel()[order], np.arange(len(self.ids)))
 
+    @cached_property
+    def _members(self) -> sparse.csc_matrix:
+        """Groups x pixels. It takes no sorting to make."""
+        count = self._compact.size
+        parts = np.ones(count, np.float32), self._compact.ravel().astype(np.int32), np.arange(count + 1, dtype=np.int32)
+        return sparse.csc_matrix(parts, (len(self.ids), count))
+
     def reduce(self, operation: Any, images: np.ndarray, dtype: type | None = None) -> np.ndarray:
         """Images x groups, from images x height x width."""
         if not images.size:
@@ -42,6 +52,8 @@ class Groups:
             if runs is not None:
                 parts = np.split(images, runs[1:], axis)
                 images = np.stack([_reduced(operation, part, axis, dtype) for part in parts], axis)
+        if operation is np.add and dtype is np.float32 and self._compact.size >= _MANY_PIXELS:
+            return np.stack([self._members @ image.astype(np.float32, copy=False).ravel() for image in images])
         order, starts = self._sorted
         return operation.reduceat(np.take(images.reshape(len(images), -1), order, 1), starts, 1, dtype)
 
@@ -50,7 +62,7 @@ class Groups:
 
     def spread(self, table: np.ndarray) -> np.ndarray:
         """Images x groups, laid out so as to broadcast over the pixels."""
-        images = np.take(table, self._compact, 1)
+        images = np.take(table, self._compact, 1, mode="wrap")  # the quickest mode
         for axis, runs in enumerate(self._runs):
             if runs is not None and len(runs) > 1:
                 images = np.repeat(images, np.diff(runs, append=self.labels.shape[axis]), axis + 1)

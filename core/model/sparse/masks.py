@@ -29,6 +29,13 @@ class Masks:
         """Height x width: pixels with data, sound or not."""
         return np.ones_like(self.valid) if self.gaps is None else any_known(self.gaps)
 
+    @property
+    def has_holes(self) -> bool:
+        """Whether any pixel lacks some of its bands but not all."""
+        if self.missing is None:
+            return False
+        return np.count_nonzero(self.missing) > len(self.missing) * np.count_nonzero(~self.valid)
+
     def faults(self, unknown: np.ndarray | None) -> np.ndarray | None:
         """The unknown values that are sparse noise."""
         for excuse in (self.gaps, self.saturated):

@@ -54,7 +54,7 @@ class Footprint:
             return self.lines.spread(table)
         weights, (lines, places) = kernel_weights(self.kernel, _PHASES).astype(table.dtype), self._cells
         taps = np.take(sliding_window_view(table, weights.shape[1], 1), lines, 1).reshape(-1, weights.shape[1])
-        return np.take(matmul(taps, weights.T).reshape(len(table), -1), places, 1)
+        return np.take(matmul(taps, weights.T).reshape(len(table), -1), places, 1, mode="wrap")
 
     def shares(self) -> np.ndarray:
         """Taps x height x width: how much of each pixel comes from each line around its nearest."""

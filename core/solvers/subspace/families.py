@@ -28,6 +28,7 @@ _LIKE_SCENE = 0.85  # a few bad detectors have a quarter of their power in the s
 # Aligning lines is costly. It is spared for what holds under a third of one component, where stripes stop being seen,
 # or with few bands under 1% of all; and for what the fit of a parallel family leaves of its own stripes.
 _FAINTEST, _FAINTEST_SHARE, _LEFT_BY_A_FIT = 1 / 3, 0.01, 0.08
+_SIDE_LOBES = 0.025  # of a family's coherence, which what its fit leaves shows a few degrees off
 
 
 def begin_with_strongest(fit: Refinement) -> None:
@@ -70,7 +71,9 @@ def add_family(fit: Refinement, tried: list[float]) -> bool:
     parallel = max(float(np.degrees(np.arctan(_PARTING / length))), _LEAST_PARALLEL)
     for angle, coherence in search.likely_angles().items():
         known = [each.coherence for each in fit.families if _is_within(parallel, each.detectors.degrees, angle)]
-        faintest = max(min(_FAINTEST, _FAINTEST_SHARE * len(fit.patch.values)), _LEFT_BY_A_FIT * sum(known))
+        near = [each.coherence for each in fit.families if _is_within(_SKEW, each.detectors.degrees, angle)]
+        faintest = min(_FAINTEST, _FAINTEST_SHARE * len(fit.patch.values))
+        faintest = max(faintest, _LEFT_BY_A_FIT * sum(known), _SIDE_LOBES * sum(near))
         if coherence < faintest or _is_within(parallel, angle, *tried):
             continue
         lines = search.lines_near(angle)

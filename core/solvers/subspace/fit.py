@@ -46,14 +46,14 @@ def fit_sample(start: Start, progress: Progress) -> tuple[Refinement, tuple[floa
 def _is_linear(fit: Refinement) -> bool:
     """With Gaussian noise and one family of steady, sharp offsets, the subspace does not depend on the stripes.
 
-    They do depend on it, so they take a second round unless a survey will measure them again.
+    With others it hardly does once they have been taken off. They do depend on it, so they take further rounds unless
+    a survey will measure them again.
     """
     unknown, families = fit.separated.unknown, fit.model.stripes
     if families and fit.start.sample.is_whole:
         return False
-    if len(families) > 1 or not all(
-        stripes.is_offset and stripes.detectors.kernel is Kernel.NEAREST for stripes in families
-    ):
+    is_plain = all(stripes.is_offset and stripes.detectors.kernel is Kernel.NEAREST for stripes in families)
+    if fit.rounds < 2 and (len(families) > 1 or not is_plain):
         return False
     outside = len(fit.separated.filled) * np.count_nonzero(~fit.masks.valid)
     return unknown is None or np.count_nonzero(unknown) - outside < 5e-5 * (unknown.size - outside)

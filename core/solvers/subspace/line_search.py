@@ -9,7 +9,7 @@ import numpy as np
 
 from ...blocks import GRID, Window, windows
 from ...model.sample import Sample
-from ...model.sparse.masks import Masks
+from ...model.sparse.masks import Masks, find_masks
 from ...model.stripes import direction
 from ...model.stripes.alignment import align
 from ...model.stripes.detector_map import ParallelLines, wrapped
@@ -101,18 +101,22 @@ class LineSearch:
         scene, detail = self._scene, self._detail
         if self._sample.is_whole:
             return detail.evidence(mixtures)
-        mixer = matmul(mixtures, detail.mixer)
+        mixer = np.zeros((len(mixtures), len(scene.bands)))
+        mixer[:, self._bands] = matmul(mixtures, detail.mixer) / self._model.subspace.noise[self._bands]
 
         def pick(window: Window) -> tuple[np.ndarray, ...]:
+            # The stripes of other families stay in: the sample knows them on few of these lines.
             patch = scene.patch(window)
-            masks = self._model.masks(patch)
+            masks = find_masks(patch, self._model.stuck, ())
             rows, columns = np.nonzero(masks.valid & chosen(patch.rows, patch.columns))
-            whitened = self._model.destriped(patch, masks)[self._bands]
-            if masks.missing is not None and (masks.missing & masks.valid).any():
-                mixed = mix(mixer, direction.fine_detail(whitened, ~masks.missing[self._bands]))
+            values = patch.values - self._model.subspace.mean.astype(patch.values.dtype)[:, None, None]
+            if masks.missing is not None:
+                np.copyto(values, 0, where=masks.missing)
+            if masks.missing is not None and masks.has_holes:
+                mixed = mix(mixer, direction.fine_detail(values, ~masks.missing))
             else:
                 # Where all bands have the same pixels, mixing first gives the same and leaves little to filter.
-                mixed = direction.fine_detail(mix(mixer, whitened), masks.valid)
+                mixed = direction.fine_detail(mix(mixer, values), masks.valid)
             return rows + window[0].start, columns + window[1].start, direction.clipped(mixed[:, rows, columns])
 
         cells = [cell for cell in cells if chosen(*np.ogrid[cell]).any()]

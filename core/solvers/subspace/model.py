@@ -96,8 +96,8 @@ class Model:
 
     def separated(self, patch: Patch, masks: Masks) -> Separated:
         whitened = self.destriped(patch, masks)
-        if masks.missing is None and self.impulses is None:
-            return Separated(whitened, None)
+        if self.impulses is None and not masks.has_holes:
+            return Separated(whitened, masks.missing)
         search = ImpulseSearch(self.subspace, self.prior, whitened, masks.missing)
         if self.impulses is not None:
             search.run(self.impulses)

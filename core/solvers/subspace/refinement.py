@@ -49,6 +49,7 @@ class Refinement:
         self.families: list[Family] = []
         self.separated = Separated(self.patch.values, None)  # `begin` whitens it
         self.is_settled = False  # whether the families have been chosen
+        self.rounds = 0
         self.gauges: dict[DetectorMap, ThroughputGauge] = {}  # of the families whose stripes are a shared gain
         self._scalings: dict[DetectorMap, Stripes] = {}
 
@@ -82,6 +83,7 @@ class Refinement:
 
     def improve(self, with_gain: bool) -> None:
         """One round: stripes, then noise and subspace, then impulses."""
+        self.rounds += 1
         fits = [self._fit_stripes(family, with_gain) for family in self.families]
         striped = [family for family, (stripes, _) in zip(self.families, fits) if stripes is not None]
         # Where there are no stripes, line means are the scene's and belong in the basis.
@@ -111,8 +113,9 @@ class Refinement:
         told = Told(ranks[0], settings.stripe_width, family.is_typed, any(ranks))
         subspace, valid = self.model.subspace, self.masks.valid
         surveyor = surveyor_for(subspace, known, family.detectors, self.patch, filled, valid, told, with_gain)
-        surveyor = replace(surveyor, is_second_look=self.is_settled)
-        if known is None or not known.varies_along or not (is_whole or self.start.sample.is_whole):
+        is_whole = is_whole or self.start.sample.is_whole
+        surveyor = replace(surveyor, is_second_look=self.is_settled and is_whole)
+        if known is None or not known.varies_along or not is_whole:
             return surveyor
         scene, detectors = self.start.scene, family.detectors
         length = int(scene.rows * scene.columns * detectors.density / detectors.count)

@@ -10,14 +10,20 @@ from typing import Union
 import numpy as np
 
 from ...blocks import Window
+from ...model.sample import Patch
 from ...model.stripes.fit import fit_stripes
-from ...model.stripes.sums import PatchSums, Sums, Surveyor, add_up
+from ...model.stripes.sums import SEGMENTS, PatchSums, Sums, Surveyor, add_up
 from ...model.stripes.tensor import Stripes
 from ...model.stripes.throughput import ThroughputGauge, fit_throughput
 from ...progress import Progress
 from .model import Model
 from .refinement import Family, Refinement
 from .scene import Scene
+
+# Pixels of a line. A stripe is then known to a twentieth of the noise, a fifth of what denoising leaves.
+_ENOUGH = 400
+_ENOUGH_AMONG_FEW = 1400  # where the scene's detail is what hides it, and is several times the noise
+_RUN = 32  # pixels of a line that are measured together where neighbours are needed
 
 _Surveyors = Sequence[Union[Surveyor, ThroughputGauge]]
 
@@ -83,7 +89,10 @@ def _scalings(fit: Refinement, families: list[Family], progress: Progress) -> li
 def _surveyor(fit: Refinement, family: Family, scaling: Stripes, last: Model, model: Model) -> Surveyor:
     """For the terms that `last` has."""
     known = last.stripes_on(family.detectors) or scaling
-    return replace(fit.surveyor(family, known, fit.separated.filled, False, True), subspace=model.subspace)
+    surveyor = fit.surveyor(family, known, fit.separated.filled, False, True)
+    # Stripes that are still on, and that vary along these lines, would pass for pieces.
+    is_clear = model.stripes_on(family.detectors) is not None or (len(last.stripes) <= 1 and known.gain is None)
+    return replace(surveyor, subspace=model.subspace, is_second_look=is_clear)
 
 
 def _totals(scene: Scene, model: Model, surveyors: _Surveyors, progress: Progress) -> list[Sums]:
@@ -91,21 +100,41 @@ def _totals(scene: Scene, model: Model, surveyors: _Surveyors, progress: Progres
     totals: list[Sums] = [{} for _ in surveyors]
     for parts in scene.each_block(partial(_block_sums, scene, model, surveyors), progress):
         for total, surveyor, part in zip(totals, surveyors, parts):
-            add_up(total, surveyor.detectors, part)
+            if part is not None:
+                add_up(total, surveyor.detectors, part)
     return totals
 
 
-def _block_sums(scene: Scene, model: Model, surveyors: _Surveyors, window: Window) -> list[PatchSums]:
+def _block_sums(scene: Scene, model: Model, surveyors: _Surveyors, window: Window) -> list[PatchSums | None]:
     # One more pixel across the lines gives the step into the next block.
     axes = {surveyor.detectors.step_axis for surveyor in surveyors}
     rows, columns = (
         slice(span.start, min(span.stop + (axis in axes), size))
         for axis, (span, size) in enumerate(zip(window, (scene.rows, scene.columns)))
     )
-    patch = scene.patch((rows, columns))
+    whole = scene.patch((rows, columns))
+    return [_patch_sums(whole, window, model, surveyor, _stride(scene, model, surveyor)) for surveyor in surveyors]
+
+
+def _stride(scene: Scene, model: Model, surveyor: Surveyor | ThroughputGauge) -> int:
+    """Of long lines, one run of pixels in this many is measured."""
+    if isinstance(surveyor, Surveyor) and surveyor.segments > SEGMENTS:
+        return 1
+    length = scene.rows * scene.columns * surveyor.detectors.density / surveyor.detectors.count
+    return max(int(length // (_ENOUGH_AMONG_FEW if model.subspace.needs_neighbours else _ENOUGH)), 1)
+
+
+def _patch_sums(
+    whole: Patch, window: Window, model: Model, surveyor: Surveyor | ThroughputGauge, stride: int
+) -> PatchSums | None:
+    along, run = 1 - surveyor.detectors.step_axis, _RUN if model.subspace.needs_neighbours else 1
+    places = np.arange(window[along].start, window[along].stop)
+    kept = np.flatnonzero(places // run % stride == 0)
+    if not kept.size:
+        return None
+    patch = whole.thinned(along, kept)
     masks = model.masks(patch)
     if not masks.valid.any():
-        return []
-    separated = model.separated(patch, masks)
+        return None
     own = (slice(window[0].stop - window[0].start), slice(window[1].stop - window[1].start))
-    return [surveyor.sums(patch, separated, masks.valid, own) for surveyor in surveyors]
+    return surveyor.sums(patch, model.separated(patch, masks), masks.valid, own)
