@@ -73,7 +73,8 @@ class NativeCube:
 
 def native_grids(sample: Sample, bad_bands: frozenset[int]) -> dict[Grid, np.ndarray]:
     """The bands of each grid, the finest first. Bad bands are in none."""
-    patch, bands = sample.patch, {}
+    patch = sample.patch
+    bands: dict[Grid, list[int]] = {}
     rows, columns = np.broadcast_arrays(patch.rows, patch.columns)
     for band, image in enumerate(patch.values):
         if band in bad_bands:

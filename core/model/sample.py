@@ -10,6 +10,7 @@ import numpy as np
 from ..blocks import Window
 from ..cube import Cube
 from ..errors import InputError
+from ..numerics.filters import as_slice
 from ..progress import Progress
 
 _SAMPLE_VALUES = 6_500_000
@@ -33,7 +34,7 @@ class Patch:
         """Only these rows or columns of a window."""
         if len(kept) == self.values.shape[axis + 1]:
             return self
-        values = np.take(self.values, kept, axis + 1, mode="wrap")
+        values = np.ascontiguousarray(self.values[(slice(None),) * (axis + 1) + (as_slice(kept),)])
         return Patch(values, self.rows, self.columns[:, kept]) if axis else Patch(values, self.rows[kept], self.columns)
 
 

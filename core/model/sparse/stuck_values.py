@@ -45,7 +45,9 @@ def find_stuck_values(values: np.ndarray) -> StuckValues:
         found = _frequent_values(image)
         frequent[: len(found), band] = found
     anywhere = _equal_to(values, frequent)
-    for which, band in np.argwhere(~np.isnan(frequent)) if anywhere is not None else ():
+    if anywhere is None:
+        return StuckValues(impulses, Saturation(floor, ceiling, zero_unless_negative(values)))
+    for which, band in np.argwhere(~np.isnan(frequent)):
         value, hit = frequent[which, band], values[band] == frequent[which, band]
         beside = anywhere[[other for other in (band - 1, band + 1) if 0 <= other < bands]]
         alone_in_spectrum = bands == 1 or beside[:, hit].mean() < 0.5 + beside.mean() / 2

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...numerics.blas import matmul
 from .line_statistics import LineStatistics
-from .profile import CAUTION, SIGNIFICANCE, Measured, fit_strength, matters, most_probable
+from .profile import CAUTION, FAINTEST, SIGNIFICANCE, Measured, fit_strength, matters, most_probable
 from .scene_error import TINY
 from .sums import Surveyor
 from .tensor import LARGEST_GAIN_ERROR, Stripes
@@ -68,7 +68,8 @@ def fit_gain(slopes: Measured, offsets: np.ndarray, spread: np.ndarray, darkest:
     if strength is not None and matters(strength):
         gain += most_probable(rest, strength)
     limit = LARGEST_GAIN_ERROR * spread * has_signal
-    return np.clip(gain, -limit, limit) if (gain * has_signal).any() else None
+    gain = np.clip(gain, -limit, limit)
+    return gain if np.square(gain).mean(1).max() > FAINTEST / 3 else None
 
 
 def _regress_on(measured: Measured, table: np.ndarray) -> float:

@@ -38,7 +38,7 @@ def take_pieces(statistics: LineStatistics) -> np.ndarray | None:
         return None
     found = np.zeros_like(statistics.means)
     for _ in range(_ROUNDS):
-        pieces = _strongest(_band_steps(statistics), weight, statistics.subspace, found.any())
+        pieces = _strongest(_band_steps(statistics), weight, statistics.subspace, bool(found.any()))
         if not pieces.any():
             break
         statistics.take_by_segment(pieces)

@@ -99,12 +99,22 @@ class Surveyor:
             sums["line_mixing"] = lines.sums((footprint.shares() * valid)[crop])
             sums["edge_mixing"] = steps.edges.sums(steps.shares() * weights)
         if self.pivot is not None:
-            level = self.subspace.expand(coefficients)
-            outside = filled - level
-            level -= self.pivot.astype(np.float32)[:, None, None]
-            level *= (1 / self.subspace.spread).astype(np.float32)[:, None, None] * valid
-            sums.update(_gain_by_line(lines, level[crop], outside[crop]))
-            sums.update(_gain_by_edge(steps, step_segment * 2 // self.segments, level, filled, weights))
+            # A band's level, in its spreads from the pivot, mixes the coefficients and a constant.
+            to_level = np.column_stack([self.subspace.basis, -self.pivot]) / self.subspace.spread[:, None]
+            to_level, parts = (
+                to_level.astype(np.float32),
+                np.concatenate([coefficients, valid[None].astype(np.float32)]),
+            )
+            level = mix(to_level, parts)
+            outside = filled - self.subspace.expand(coefficients)
+            outside *= level
+            by_part, halves = lines.sums(parts[crop]), Stretches(steps.edges, step_segment * 2 // self.segments, 2)
+            sums["line_level"] = matmul(to_level, by_part)
+            sums["line_outside"] = sums["line_values"].sum(0) - matmul(self.subspace.basis, by_part[:-1])
+            sums["line_level_outside"] = lines.sums(outside[crop])
+            sums["line_level_squared"] = lines.sums(np.square(level, out=level)[crop])
+            del level, outside
+            sums.update(_gain_by_edge(steps, halves, to_level, parts, filled, weights))
         return PatchSums(lines.ids, steps.edges.ids, sums)
 
     def _weights(self, steps: Steps, differences: np.ndarray) -> np.ndarray:
@@ -135,25 +145,17 @@ def _evened_out(filled: np.ndarray, response: Response | None, subspace: Subspac
     return filled
 
 
-def _gain_by_line(lines: Groups, level: np.ndarray, outside: np.ndarray) -> Sums:
-    return {
-        "line_level": lines.sums(level),
-        "line_level_squared": lines.sums(level * level),
-        "line_outside": lines.sums(outside),
-        "line_level_outside": lines.sums(level * outside),
-    }
-
-
-def _gain_by_edge(steps: Steps, half: np.ndarray, level: np.ndarray, filled: np.ndarray, weights: np.ndarray) -> Sums:
-    halves = Stretches(steps.edges, half, 2)
-    between = (level[steps.first] + level[steps.second]) / 2
-    weighted, difference = between * weights, steps.of(filled)
-    return {
-        "edge_level": halves.sums(weighted),
-        "edge_level_squared": halves.sums(weighted * between),
-        "edge_band_steps": halves.sums(difference * weights),
-        "edge_level_steps": halves.sums(weighted * difference),
-    }
+def _gain_by_edge(
+    steps: Steps, halves: Stretches, to_level: np.ndarray, parts: np.ndarray, filled: np.ndarray, weights: np.ndarray
+) -> Sums:
+    parts, root = (parts[steps.first] + parts[steps.second]) / 2, np.sqrt(weights)
+    level, difference = mix(to_level, parts * root), steps.of(filled)
+    difference *= root
+    sums = {"edge_level": np.stack([matmul(to_level, half) for half in halves.sums(parts * weights)])}
+    sums["edge_band_steps"] = halves.sums(difference * root)
+    sums["edge_level_steps"] = halves.sums(np.multiply(difference, level, out=difference))
+    sums["edge_level_squared"] = halves.sums(np.square(level, out=level))
+    return sums
 
 
 def surveyor_for(

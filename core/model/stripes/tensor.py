@@ -8,7 +8,7 @@ import numpy as np
 
 from ...numerics.blas import matmul
 from ...numerics.interpolation import Kernel
-from ..image.subspace import Subspace
+from ..image.subspace import FEW_BANDS, Subspace
 from ..sample import Patch
 from .detector_map import DetectorMap
 from .footprint import Footprint
@@ -16,6 +16,7 @@ from .pieces import Pieces
 from .response import Response
 
 LARGEST_GAIN_ERROR = 0.5
+_COMMON = 0.01  # of the lines of all bands
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,14 @@ class Stripes:
 
     @property
     def varies_along(self) -> bool:
-        return len(self.series) > 1 or self.pieces is not None
+        """Whether the lines are worth cutting finer. Among many bands, the subspace leaves little of a few pieces."""
+        if len(self.series) > 1 or self.pieces is None:
+            return len(self.series) > 1
+        return len(self.pivot) <= FEW_BANDS or self.pieces.table.any(0).sum() > _COMMON * self.series.size
 
     @property
     def is_offset(self) -> bool:
-        return not (self.depends_on_level or self.varies_along)
+        return len(self.series) == 1 and self.pieces is None and not self.depends_on_level
 
     @property
     def has_doubtful_borders(self) -> bool:

@@ -84,7 +84,7 @@ class Refinement:
     def improve(self, with_gain: bool) -> None:
         """One round: stripes, then noise and subspace, then impulses."""
         self.rounds += 1
-        fits = [self._fit_stripes(family, with_gain) for family in self.families]
+        fits = self.start.scene.side_by_side(lambda family: self._fit_stripes(family, with_gain), self.families)
         striped = [family for family, (stripes, _) in zip(self.families, fits) if stripes is not None]
         # Where there are no stripes, line means are the scene's and belong in the basis.
         self._refit_subspace([self._lines(family) for family in striped], [stripes for stripes, _ in fits if stripes])

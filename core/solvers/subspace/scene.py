@@ -16,12 +16,14 @@ from ...model.sample import Patch, read_patch
 from ...progress import Progress
 from ...settings import Settings
 
+_Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 # The rest of the budget is the reader's and the writer's.
 _SOLVER_SHARE = 0.55
 _ARRAYS_A_BLOCK = 7
 _BYTES_A_PIXEL = 600
+_BYTES_A_FIT = 200 * 2**20
 # Larger blocks fall out of the processor's cache and are slower for it.
 _MOST_VALUES = 4_000_000
 _LONGEST_SIDE = 384
@@ -57,6 +59,11 @@ class Scene:
 
     def patch(self, window: Window) -> Patch:
         return self.select(read_patch(self.cube, window))
+
+    def side_by_side(self, work: Callable[[_Item], _Result], items: list[_Item]) -> list[_Result]:
+        """For a few steps of the fit. Each takes several copies of the sample, so a small budget gets one thread."""
+        workers = min(self.settings.workers, len(items), int(self.budget // _BYTES_A_FIT))
+        return list(in_order(work, items, workers, self.progress.silent()) if workers > 1 else map(work, items))
 
     def each_block(
         self, work: Callable[[Window], _Result], progress: Progress, blocks: list[Window] | None = None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,8 @@ from .scene import Scene
 
 def settings_for(native: NativeCube, settings: Settings) -> Settings:
     """What counts pixels or bands is scaled or limited to these."""
-    size, own = native.grid.size, {}
+    size = native.grid.size
+    own: dict[str, Any] = {}
     for name, limit in rank_limits(*native.shape).items():
         rank = getattr(settings, name)
         own[name] = rank and min(math.ceil(rank / (size if name in ("rank_height", "rank_width") else 1)), limit)

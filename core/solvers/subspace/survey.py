@@ -20,8 +20,8 @@ from .model import Model
 from .refinement import Family, Refinement
 from .scene import Scene
 
-# Pixels of a line. A stripe is then known to a twentieth of the noise, a fifth of what denoising leaves.
-_ENOUGH = 400
+# Pixels of a line. A stripe is then known to a sixteenth of the noise, a quarter of what denoising leaves.
+_ENOUGH = 250
 _ENOUGH_AMONG_FEW = 1400  # where the scene's detail is what hides it, and is several times the noise
 _RUN = 32  # pixels of a line that are measured together where neighbours are needed
 
@@ -44,7 +44,9 @@ def _rounds(fit: Refinement) -> int:
     share = 0 if faults is None else np.count_nonzero(faults) / faults.size
     if share > 0.02:
         return 3
-    return 2 if share > 0.001 or len(stripes) > 1 or any(each.gain is not None for each in stripes) else 1
+    # With few bands, stripes that are still on make calm ground seem busy.
+    is_tangled = len(stripes) > 1 or any(each.gain is not None for each in stripes)
+    return 2 if share > 0.001 or (is_tangled and fit.model.subspace.needs_neighbours) else 1
 
 
 def survey(fit: Refinement, progress: Progress) -> Model:
@@ -61,8 +63,9 @@ def survey(fit: Refinement, progress: Progress) -> Model:
     while index < passes:
         surveyors = [_surveyor(fit, *each, last, model) for each in zip(families, scalings)]
         totals = _totals(scene, model, surveyors, progress.part(index / passes, (index + 1) / passes))
-        for family, scaling, surveyor, total in zip(families, scalings, surveyors, totals):
-            stripes, mean = fit_stripes(total, surveyor, model.stripes_on(family.detectors) or scaling, progress)
+        known = [model.stripes_on(family.detectors) or scaling for family, scaling in zip(families, scalings)]
+        fits = scene.side_by_side(lambda each: fit_stripes(*each, progress), list(zip(totals, surveyors, known)))
+        for family, (stripes, mean) in zip(families, fits):
             model = model.with_stripes(family.detectors, family.confined(stripes)).with_mean(mean)
         model, index = replace(model, impulses=fit.model.impulses), index + 1
         if last is fit.model and _varies_along(model) and not _varies_along(last):
