@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 from .errors import Cancelled
@@ -27,6 +30,13 @@ class Feedback:
         return False
 
 
+@dataclass
+class _Pace:
+    usual_checks: int
+    thread: int | None = field(default_factory=threading.get_ident)
+    checks: int = 0
+
+
 @dataclass(frozen=True)
 class Progress:
     """One stage's stretch of the progress bar."""
@@ -36,14 +46,24 @@ class Progress:
     start: float = 0.0
     end: float = 1.0
     moves_bar: bool = True
+    pace: _Pace | None = None
 
     def part(self, start: float, end: float, stage: str | None = None) -> Progress:
         """The stretch from `start` to `end` of this one."""
-        return replace(self, start=self._overall(start), end=self._overall(end), stage=stage or self.stage)
+        return replace(self, start=self._overall(start), end=self._overall(end), stage=stage or self.stage, pace=None)
 
     def silent(self) -> Progress:
         """For work on another thread, which can be cancelled but leaves the bar to its owner."""
         return replace(self, moves_bar=False)
+
+    @contextmanager
+    def paced(self, usual_checks: int) -> Iterator[Progress]:
+        """For a search of unknown length: each check on this thread moves the bar, half way after the usual number."""
+        pace = _Pace(usual_checks)
+        try:
+            yield replace(self, moves_bar=False, pace=pace)
+        finally:
+            pace.thread = None
 
     def advance(self, fraction: float) -> None:
         """Reports the share of this stage that is done. Raises `Cancelled` when asked to stop."""
@@ -55,6 +75,9 @@ class Progress:
         """Raises `Cancelled` when asked to stop. Safe in worker threads."""
         if self.feedback.is_cancelled():
             raise Cancelled
+        if self.pace is not None and self.pace.thread == threading.get_ident():
+            self.pace.checks += 1
+            self.feedback.progress(self._overall(1 - 0.5 ** (self.pace.checks / self.pace.usual_checks)), self.stage)
 
     def info(self, message: str) -> None:
         self.feedback.info(message)

@@ -42,11 +42,13 @@ def fit_stripes(
     offset, gain, reach = _offset(statistics, surveyor), None, None
     if surveyor.pivot is not None:
         gain, reach = take_gain(statistics, surveyor, stripes, offset)
-    # Until the lines are settled and impulses are known, their misfit passes for pieces.
-    is_settled = surveyor.is_second_look or (offset is not None and subspace.needs_neighbours)
+    # Among few bands they cannot wait: they would upset the offsets.
+    is_settled = surveyor.seeks_pieces or (
+        subspace.needs_neighbours and (offset is not None or surveyor.detectors.is_aligned)
+    )
     is_told_from_roads = len(noise) >= _FEWEST_WITNESSES or surveyor.told.is_striped
     pieces = take_pieces(statistics) if is_settled and is_told_from_roads and not surveyor.told.is_low_rank else None
-    drift = _take_drift(statistics, surveyor.told.terms)
+    drift = _take_drift(statistics, surveyor.told.terms) if surveyor.seeks_drift else []
     if drift or any(term is not None for term in (gain, stripes.gain, pieces)):
         offset = _offset(statistics, surveyor)
     mean = subspace.mean + subspace.noise * statistics.mean_without(offset)

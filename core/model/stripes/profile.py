@@ -8,6 +8,7 @@ from the scene that lies within the signal subspace.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -48,6 +49,11 @@ class Measured:
         steps = self.across(self.means)
         return steps + matmul(self.basis, self.steps - matmul(self.basis.T, steps))
 
+    @cached_property
+    def quick_steps(self) -> np.ndarray:
+        steps = self.band_steps()
+        return steps - self.trend.of(steps, self.weight)
+
     def less(self, table: np.ndarray) -> Measured:
         return replace(self, means=self.means - table, steps=self.steps - matmul(self.basis.T, self.across(table)))
 
@@ -66,6 +72,8 @@ class Strength:
     def inverse(self, noise: float | np.ndarray) -> Inverse:
         """Of the covariance with `noise` added to its diagonal."""
         scaled = self.shared / (self.own + noise)[:, None]
+        if not scaled.size:
+            return Inverse(1 / (self.own + noise)[:, None], scaled)
         values, vectors = np.linalg.eigh(np.eye(scaled.shape[1]) + matmul(self.shared.T, scaled))
         return Inverse(1 / (self.own + noise)[:, None], matmul(scaled, vectors / np.sqrt(np.maximum(values, 1))))
 
@@ -82,6 +90,8 @@ class Inverse:
         return self.plain - np.square(self.less).sum(1, keepdims=True)
 
     def times(self, columns: np.ndarray) -> np.ndarray:
+        if not self.less.size:
+            return self.plain * columns
         return self.plain * columns - matmul(self.less, matmul(self.less.T, columns))
 
 
@@ -93,14 +103,12 @@ def _root(covariance: np.ndarray) -> np.ndarray:
 class Likelihood:
     """The steps of the edges that are long enough to judge by, and their fit to a given strength."""
 
-    def __init__(self, measured: Measured) -> None:
+    def __init__(self, measured: Measured, margin: float = 1) -> None:
         pixels = np.minimum(measured.pixels[measured.first], measured.pixels[measured.second])
         self.edges = np.flatnonzero(pixels >= 0.4 * np.quantile(pixels, 0.9))
-        steps = measured.band_steps()
-        steps -= measured.trend.of(steps, measured.weight)
-        self.steps, self.weight = steps[:, self.edges], measured.weight[self.edges]
+        self.steps, self.weight = measured.quick_steps[:, self.edges], measured.weight[self.edges]
         self.noise = float(np.mean(1 / pixels[self.edges]))
-        self.scene = matmul(measured.basis, _root(measured.errors[1]))
+        self.scene = matmul(measured.basis, _root(measured.errors[1] * margin))
         self.most = np.square(self.steps).mean(1)  # no stripes can be stronger
         self.trust, self._progress = np.ones(len(self.edges)), measured.progress
 
@@ -139,7 +147,7 @@ def fit_strength(measured: Measured, is_striped: bool = False) -> Strength | Non
     if len(measured.first) < _FEWEST_EDGES:
         return None
     # Streets and field borders fake more than their halves reveal, so stripes have to stand out against a margin.
-    doubtful = Likelihood(replace(measured, errors=measured.errors * _MARGIN))
+    doubtful = Likelihood(measured, _MARGIN)
     alone = doubtful.refit(Strength(doubtful.most / 2, np.zeros((len(doubtful.most), 0))), 8)
     significance = doubtful.significance(alone)
     is_widespread = np.mean(significance > SIGNIFICANCE) > 0.5
@@ -169,11 +177,14 @@ def _shared_patterns(likelihood: Likelihood, own: np.ndarray) -> np.ndarray:
     bands, count = likelihood.steps.shape
     weight = np.minimum(likelihood.weight / np.median(likelihood.weight), 1)
     expected = gram(likelihood.scene) * np.mean(weight / likelihood.weight) + np.diag(2 * (own + likelihood.noise))
-    whitened = np.linalg.solve(_root(expected), likelihood.steps * np.sqrt(weight))
-    values, vectors = np.linalg.eigh(gram(whitened) / count)
+    expected[np.diag_indices(bands)] += 1e-12 * expected.max()
+    steps = likelihood.steps * np.sqrt(weight)
     # Neighbouring steps share a line, so they count for less than as many independent ones.
     edge = 1.2 * (1 + np.sqrt(1.5 * bands / count)) ** 2
-    patterns = matmul(vectors[:, values > edge].T, whitened)[::-1][: min(count // 3, (bands + 1) // 2)]
+    vectors = linalg.eigh(gram(steps) / count, expected, subset_by_value=(edge, np.inf), check_finite=False)[1]
+    if not vectors.size:
+        return np.zeros((0, count))
+    patterns = matmul(vectors.T, steps)[::-1][: min(count // 3, (bands + 1) // 2)]
     patterns /= np.sqrt(np.square(patterns).mean(1, keepdims=True))
     # A pattern of one or two lines that the scene's spectra can explain is a road.
     is_narrow = np.sort(np.square(patterns))[:, -4:].sum(1) > 0.6 * count
@@ -187,12 +198,15 @@ def _loadings(likelihood: Likelihood, patterns: np.ndarray) -> np.ndarray:
     """How much of each pattern each band holds: a regression, cleared of what the scene's error would add."""
     weight = np.minimum(likelihood.weight, np.median(likelihood.weight))
     loadings = np.linalg.solve(matmul(patterns * weight, patterns.T), matmul(patterns * weight, likelihood.steps.T)).T
-    doubt = gram(likelihood.scene) / weight.sum() + np.eye(len(loadings)) * 2 * likelihood.noise / len(weight)
+    scene = likelihood.scene / np.sqrt(weight.sum())
     size = np.square(loadings).mean(1)
     for _ in range(10):
-        inverse = np.linalg.inv(doubt + np.diag(size))
-        scores = matmul(inverse, loadings)
-        cleared, size = size[:, None] * scores, size * np.square(scores).mean(1) / np.diag(inverse)
+        inverse = Strength(size, scene).inverse(2 * likelihood.noise / len(weight))
+        scores = inverse.times(loadings)
+        cleared, size = (
+            size[:, None] * scores,
+            size * np.square(scores).mean(1) / np.maximum(inverse.diagonal[:, 0], 1e-30),
+        )
     return cleared / np.sqrt(2)
 
 

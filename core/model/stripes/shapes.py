@@ -153,15 +153,17 @@ def sound_level(table: np.ndarray) -> np.ndarray:
     count = table.shape[1]
     span = int(0.3 * count)
     levels = np.zeros(len(table))
-    for band, values in enumerate(np.sort(table) if span >= 4 else ()):
-        widths = values[span:] - values[:-span]
-        start = int(widths.argmin())
-        # The tightest 30% of a Gaussian span 0.77 of its deviation.
-        if widths[start] < 0.35 * values.std():
-            reach = 2 * widths[start] + 0.01 * values.std()
-            sound = np.abs(values - values[start + span // 2]) <= reach
-            others = values[~sound]
-            rival = (np.searchsorted(others, others + 2 * reach, "right") - np.arange(len(others))).max(initial=0)
-            if np.count_nonzero(sound) > min(2.2 * rival, 0.55 * count) and sound.mean() > 0.3 + rival / count / 2:
-                levels[band] = np.median(values[sound])
+    if span < 4:
+        return levels
+    ordered = np.sort(table)
+    widths = ordered[:, span:] - ordered[:, :-span]
+    # The tightest 30% of a Gaussian span 0.77 of its deviation.
+    for band in np.flatnonzero(widths.min(1) < 0.35 * table.std(1)):
+        values, start = ordered[band], int(widths[band].argmin())
+        reach = 2 * widths[band, start] + 0.01 * values.std()
+        sound = np.abs(values - values[start + span // 2]) <= reach
+        others = values[~sound]
+        rival = (np.searchsorted(others, others + 2 * reach, "right") - np.arange(len(others))).max(initial=0)
+        if np.count_nonzero(sound) > min(2.2 * rival, 0.55 * count) and sound.mean() > 0.3 + rival / count / 2:
+            levels[band] = np.median(values[sound])
     return levels

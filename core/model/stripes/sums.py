@@ -68,7 +68,8 @@ class Surveyor:
     pivot: np.ndarray | None  # whitened; None to leave gain out
     darkest: np.ndarray  # whitened: each band's level where there is next to no light
     response: Response | None
-    is_second_look: bool = False  # whether the families have been chosen, and the sample was fitted once
+    seeks_drift: bool
+    seeks_pieces: bool = False  # until the lines are settled and impulses are known, their misfit passes for pieces
 
     def sums(self, patch: Patch, separated: Separated, valid: np.ndarray, own: Window = WHOLE) -> PatchSums:
         """Pixels outside `own` only complete the steps at its border."""
@@ -166,7 +167,7 @@ def surveyor_for(
     filled: np.ndarray,
     valid: np.ndarray,
     told: Told,
-    with_gain: bool,
+    new_terms: bool,
 ) -> Surveyor:
     """A surveyor that knows, from the sample, what calm ground looks like in this scene."""
     response = None if known is None else known.response
@@ -183,14 +184,26 @@ def surveyor_for(
     pivot = None
     if known is not None and known.gain is not None:
         pivot = (known.pivot - subspace.mean) / subspace.noise
-    elif with_gain:
+    elif new_terms:
         # Gain turns about the level of calm ground, where offsets are measured.
         weights = np.zeros(valid.shape, np.float32)
         weights[steps.first] = steps.valid / (busy + calm)
         pivot = matmul(filled.reshape(len(filled), -1), weights.reshape(-1, 1))[:, 0] / max(weights.sum(), 1e-20)
     told = replace(told, terms=told.terms and min(told.terms, _MOST_TERMS))
+    seeks_drift = (
+        new_terms or bool(told.terms) or subspace.needs_neighbours or (known is not None and len(known.series) > 1)
+    )
     some = filled.reshape(len(filled), -1)[:, np.flatnonzero(valid)[:: np.count_nonzero(valid) // 2000 | 1]]
     darkest = np.quantile(subspace.expand(subspace.project(some)), _DARKEST, 1)
     return Surveyor(
-        subspace, detectors, max(SEGMENTS, 2 * (told.terms or 0)), gauge, calm, told, pivot, darkest, response
+        subspace,
+        detectors,
+        max(SEGMENTS, 2 * (told.terms or 0)),
+        gauge,
+        calm,
+        told,
+        pivot,
+        darkest,
+        response,
+        seeks_drift,
     )

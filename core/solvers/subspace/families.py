@@ -18,6 +18,8 @@ from .refinement import Family, Refinement
 MOST_FAMILIES = 4  # the lines of three spectrometers, and banding across them
 # Lines that part by fewer pixels over their length share too much to be fitted in one band: they are two spectrometers.
 _PARTING = 8
+_SAME = 0.3  # degrees: rough angles are a quarter apart
+_SAME_SENSOR = 1.0  # degrees, between the lines of bands on different grids
 _LEAST_PARALLEL = 3.0  # degrees, for the short lines of the sample's windows
 # A further family must show on this share of its lines. One band of Gaussian stripes shows on a third, more bands on
 # more, and a coast or a planet's limb on under a fifth. Less will do square to known lines, where banding runs.
@@ -45,7 +47,11 @@ def begin_with_strongest(fit: Refinement) -> None:
             return fit.begin(given)
         return fit.begin([*given, Family(search.lines_near(typed, True), is_typed=True)])
     likely = [Family(search.lines_near(angle), coherence=each) for angle, each in search.likely_angles().items()]
-    hints = [angle for angle in scene.hints if not _is_within(1, angle, *(each.detectors.degrees for each in likely))]
+    hints = [
+        angle
+        for angle in scene.hints
+        if not _is_within(_SAME_SENSOR, angle, *(each.detectors.degrees for each in likely))
+    ]
     likely += [Family(search.lines_near(angle, True)) for angle in hints if search.is_long_enough(angle)]
     axes = [ParallelLines(scene.rows, scene.columns, angle) for angle in (0.0, 90.0) if search.is_long_enough(angle)]
     spares = [Family(axis) for axis in axes if all(axis != family.detectors for family in likely)]
@@ -55,6 +61,9 @@ def begin_with_strongest(fit: Refinement) -> None:
     # Faint stripes that only whole lines will show are likelier along an axis.
     fallback = next((family for family in likely + spares if family.detectors.is_aligned), None)
     best = _heaviest(fit, search, likely) or _heaviest(fit, search, spares) or fallback
+    fit.runners_up = [
+        each.detectors for each in likely if each is not best and isinstance(each.detectors, ParallelLines)
+    ]
     if best is not None and [best] != fit.families:
         fit.adopt([best])
     return None
@@ -76,7 +85,9 @@ def add_family(fit: Refinement, tried: list[float]) -> bool:
         faintest = max(faintest, _LEFT_BY_A_FIT * sum(known), _SIDE_LOBES * sum(near))
         if coherence < faintest or _is_within(parallel, angle, *tried):
             continue
-        lines = search.lines_near(angle)
+        # Parallel to a known family, lines must be aligned in what that leaves.
+        lines = next((each for each in fit.runners_up if not known and _is_within(_SAME, each.degrees, angle)), None)
+        lines = lines or search.lines_near(angle)
         twins = [each for each in fit.families if _is_within(parallel, each.detectors.degrees, angle, lines.degrees)]
         for twin in twins:
             if pair := _two_spectrometers(fit, twin, lines):
@@ -108,7 +119,7 @@ def _is_ground(fit: Refinement, search: LineSearch, stripes: Stripes) -> bool:
     lines, subspace = stripes.detectors, fit.model.subspace
     if not isinstance(lines, ParallelLines) or lines.is_aligned or not fit.start.sample.is_whole:
         return False
-    if _is_within(1, lines.degrees, *fit.start.scene.hints):
+    if _is_within(_SAME_SENSOR, lines.degrees, *fit.start.scene.hints):
         return False
     spread = search.spread_over(lines)
     if len(subspace.noise) <= FEW_BANDS:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from ...numerics.interpolation import Kernel
-from ...progress import Progress
 from .families import MOST_FAMILIES, add_family, begin_with_strongest
 from .first_look import Start
 from .refinement import Refinement
@@ -14,26 +13,23 @@ _USUAL_ROUNDS = 8
 _SETTLED = 0.1  # of the noise variance in a coefficient: a change of 0.4 dB at most, and the next round's is far less
 
 
-def fit_sample(start: Start, progress: Progress) -> tuple[Refinement, tuple[float, ...]]:
+def fit_sample(start: Start) -> tuple[Refinement, tuple[float, ...]]:
     """The fit, and the squared relative change of the image in each round."""
     fit = Refinement(start)
     begin_with_strongest(fit)
-    progress.advance(0.3)
     settings, changes, image = fit.settings, [], _image(fit)
     limit = settings.max_iterations or _USUAL_ROUNDS
-    fit.improve(with_gain=True)
+    fit.improve(new_terms=True)
     tried: list[float] = []
-    for count in range(1, MOST_FAMILIES):
-        progress.advance(0.3 + 0.3 * count / MOST_FAMILIES)
+    for _ in range(1, MOST_FAMILIES):
         if not add_family(fit, tried):
             break
-        fit.improve(with_gain=True)
+        fit.improve(new_terms=True)
     fit.is_settled = True
     for index in range(limit):
-        progress.advance(0.6 + 0.4 * index / limit)
         if index:
-            # Gain is costly to look for, and shows by the second round if it is there.
-            fit.improve(with_gain=index < 2)
+            # Gain and drift are costly to look for, and show by the second round if they are there.
+            fit.improve(new_terms=index < 2)
         last, image = image, _image(fit)
         changes.append(float(np.square(image - last).sum() / max(np.square(last).sum(), 1e-30)))
         if changes[-1] <= settings.tolerance or _is_linear(fit):

@@ -19,7 +19,7 @@ from ...progress import Progress
 from ...results import Findings
 from ...settings import Settings
 from .findings import findings_of
-from .first_look import Start, first_look
+from .first_look import first_look
 from .fit import fit_sample
 from .model import Model
 from .ranks import with_stripe_ranks
@@ -32,6 +32,7 @@ FITTING = "Estimating noise and stripes"
 # The time that the sample and a pass for stripes take, in values restored.
 _SAMPLE_COST = 80e6
 _SURVEY_COST = 0.3
+_USUAL_CHECKS = 300  # for cancelling, in the fit of one family
 
 _Exponents = tuple[float, float, float]
 
@@ -64,8 +65,10 @@ def make_plan(scene: Scene, samples: list[Sample], restoring: bool) -> Plan | No
                 exponents = Future()
                 exponents.set_result(estimate(fitting.part(0, 0.1)))
             del estimate
-            start = first_look(replace(scene, progress=fitting), samples.pop())
-            return None if start is None else _fit(start, exponents, progress, sampled, restoring)
+            with fitting.part(0.1, 1).paced(_USUAL_CHECKS) as paced:
+                start = first_look(replace(scene, progress=paced), samples.pop())
+                fitted = start and fit_sample(start)
+            return fitted and _finished(*fitted, exponents, progress, sampled, restoring)
     except np.linalg.LinAlgError as error:
         raise Diverged from error
 
@@ -78,9 +81,15 @@ def _exponents(sample: Sample, bad_bands: frozenset[int], settings: Settings, pr
     return height or fits.height.p, width or fits.width.p, spectral or fits.spectral.p
 
 
-def _fit(start: Start, exponents: Future[_Exponents], progress: Progress, sampled: float, restoring: bool) -> Plan:
-    scene, settings = start.scene, start.scene.settings
-    fit, convergence = fit_sample(start, scene.progress.part(0.1, 0.85))
+def _finished(
+    fit: Refinement,
+    convergence: tuple[float, ...],
+    exponents: Future[_Exponents],
+    progress: Progress,
+    sampled: float,
+    restoring: bool,
+) -> Plan:
+    scene, settings = fit.start.scene, fit.settings
     surveying = _SURVEY_COST * passes_needed(fit)
     done = sampled + (1 - sampled) * surveying / (surveying + 1) if restoring else 1
     model = survey(fit, progress.part(sampled, done, "Measuring stripes"))

@@ -13,7 +13,7 @@ from ...model.sparse.dead_lines import dead_lines
 from ...model.sparse.impulse_rate import fit_impulses
 from ...model.sparse.impulses import ImpulseSearch, Separated
 from ...model.sparse.prediction import fit_prior
-from ...model.stripes.detector_map import DetectorMap, line_groups
+from ...model.stripes.detector_map import DetectorMap, ParallelLines, line_groups
 from ...model.stripes.fit import fit_stripes
 from ...model.stripes.response import fit_response
 from ...model.stripes.sums import Sums, Surveyor, Told, add_up, surveyor_for
@@ -49,6 +49,7 @@ class Refinement:
         self.families: list[Family] = []
         self.separated = Separated(self.patch.values, None)  # `begin` whitens it
         self.is_settled = False  # whether the families have been chosen
+        self.runners_up: list[ParallelLines] = []  # lines that were aligned, but lost to the strongest family
         self.rounds = 0
         self.gauges: dict[DetectorMap, ThroughputGauge] = {}  # of the families whose stripes are a shared gain
         self._scalings: dict[DetectorMap, Stripes] = {}
@@ -78,13 +79,13 @@ class Refinement:
         self.separated = self.model.separated(self.patch, self.masks)
 
     def trial(self, family: Family) -> Stripes | None:
-        """The stripes on these lines beyond those that are known, without gain."""
-        return self._fit_stripes(family, with_gain=False)[0]
+        """The stripes on these lines beyond those that are known, without gain or drift."""
+        return self._fit_stripes(family, new_terms=False)[0]
 
-    def improve(self, with_gain: bool) -> None:
-        """One round: stripes, then noise and subspace, then impulses."""
+    def improve(self, new_terms: bool) -> None:
+        """One round: stripes, then noise and subspace, then impulses. `new_terms` looks for gain and drift."""
         self.rounds += 1
-        fits = self.start.scene.side_by_side(lambda family: self._fit_stripes(family, with_gain), self.families)
+        fits = self.start.scene.side_by_side(lambda family: self._fit_stripes(family, new_terms), self.families)
         striped = [family for family, (stripes, _) in zip(self.families, fits) if stripes is not None]
         # Where there are no stripes, line means are the scene's and belong in the basis.
         self._refit_subspace([self._lines(family) for family in striped], [stripes for stripes, _ in fits if stripes])
@@ -105,16 +106,17 @@ class Refinement:
         self.separated = search.finish()
 
     def surveyor(
-        self, family: Family, known: Stripes | None, filled: np.ndarray, with_gain: bool, is_whole: bool = False
+        self, family: Family, known: Stripes | None, filled: np.ndarray, new_terms: bool, is_whole: bool = False
     ) -> Surveyor:
         """`is_whole` says that it will see whole lines, even if the sample does not."""
         settings = self.settings
         ranks = settings.stripe_rank_along, settings.stripe_rank_across, settings.stripe_rank_spectral
         told = Told(ranks[0], settings.stripe_width, family.is_typed, any(ranks))
         subspace, valid = self.model.subspace, self.masks.valid
-        surveyor = surveyor_for(subspace, known, family.detectors, self.patch, filled, valid, told, with_gain)
+        surveyor = surveyor_for(subspace, known, family.detectors, self.patch, filled, valid, told, new_terms)
+        has_pieces = known is not None and known.pieces is not None
         is_whole = is_whole or self.start.sample.is_whole
-        surveyor = replace(surveyor, is_second_look=self.is_settled and is_whole)
+        surveyor = replace(surveyor, seeks_pieces=self.is_settled and is_whole and (new_terms or has_pieces))
         if known is None or not known.varies_along or not is_whole:
             return surveyor
         scene, detectors = self.start.scene, family.detectors
@@ -137,7 +139,7 @@ class Refinement:
             self._scalings[detectors] = scaling
         return replace(self._scalings[detectors], detectors=detectors)
 
-    def _fit_stripes(self, family: Family, with_gain: bool) -> tuple[Stripes | None, np.ndarray]:
+    def _fit_stripes(self, family: Family, new_terms: bool) -> tuple[Stripes | None, np.ndarray]:
         self.progress.check()
         subspace, known, separated = self.model.subspace, self.model.stripes_on(family.detectors), self.separated
         if known is None:
@@ -145,7 +147,7 @@ class Refinement:
             if known.throughput is not None:
                 separated = replace(separated, filled=separated.filled.copy())
                 known.take_from(separated.filled, self.patch, subspace.mean, subspace.noise)
-        surveyor = self.surveyor(family, known, separated.filled, with_gain)
+        surveyor = self.surveyor(family, known, separated.filled, new_terms)
         sums: Sums = {}
         add_up(sums, family.detectors, surveyor.sums(self.patch, separated, self.masks.valid))
         self.progress.check()

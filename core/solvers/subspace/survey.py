@@ -64,7 +64,7 @@ def survey(fit: Refinement, progress: Progress) -> Model:
         surveyors = [_surveyor(fit, *each, last, model) for each in zip(families, scalings)]
         totals = _totals(scene, model, surveyors, progress.part(index / passes, (index + 1) / passes))
         known = [model.stripes_on(family.detectors) or scaling for family, scaling in zip(families, scalings)]
-        fits = scene.side_by_side(lambda each: fit_stripes(*each, progress), list(zip(totals, surveyors, known)))
+        fits = scene.side_by_side(lambda each: fit_stripes(*each, scene.progress), list(zip(totals, surveyors, known)))
         for family, (stripes, mean) in zip(families, fits):
             model = model.with_stripes(family.detectors, family.confined(stripes)).with_mean(mean)
         model, index = replace(model, impulses=fit.model.impulses), index + 1
@@ -95,7 +95,7 @@ def _surveyor(fit: Refinement, family: Family, scaling: Stripes, last: Model, mo
     surveyor = fit.surveyor(family, known, fit.separated.filled, False, True)
     # Stripes that are still on, and that vary along these lines, would pass for pieces.
     is_clear = model.stripes_on(family.detectors) is not None or (len(last.stripes) <= 1 and known.gain is None)
-    return replace(surveyor, subspace=model.subspace, is_second_look=is_clear)
+    return replace(surveyor, subspace=model.subspace, seeks_pieces=is_clear, seeks_drift=True)
 
 
 def _totals(scene: Scene, model: Model, surveyors: _Surveyors, progress: Progress) -> list[Sums]:
