@@ -15,8 +15,6 @@ from .dead_lines import dead_lines
 from .dropouts import Dropouts
 from .stuck_values import StuckValues
 
-_MOSTLY_DARK = 0.1  # of the bands: they lie side by side, so that this many already leave a part of the spectrum unseen
-
 
 @dataclass(frozen=True)
 class Masks:
@@ -24,7 +22,7 @@ class Masks:
 
     gaps: np.ndarray | None  # no data
     saturated: np.ndarray | None  # at a floor or a ceiling
-    missing: np.ndarray | None  # nearly all of those two, and the faults
+    missing: np.ndarray | None  # those two and the faults, but not a floor among many bands
     valid: np.ndarray  # height x width: pixels with a value that is not missing
 
     @cached_property
@@ -55,14 +53,6 @@ def _union(*masks: np.ndarray | None) -> np.ndarray | None:
     return union
 
 
-def _unmeasured(saturated: np.ndarray | None, values: np.ndarray, stuck: StuckValues) -> np.ndarray | None:
-    """Water lies at the floor in most of many bands. That is nearer to the truth than the rest could predict."""
-    if saturated is None or len(values) <= FEW_BANDS:
-        return saturated
-    is_dark = saturated & (values == stuck.saturation.floor[:, None, None])
-    return np.asarray(saturated & ~(is_dark & (is_dark.sum(0, np.int32) > _MOSTLY_DARK * len(values))))
-
-
 def find_masks(
     patch: Patch, stuck: StuckValues, dead_along: tuple[DetectorMap, ...], dropouts: tuple[Dropouts, ...] = ()
 ) -> Masks:
@@ -78,6 +68,10 @@ def find_masks(
     if saturated is not None and faults is not None:
         # A dead line often holds the floor's value.
         saturated &= ~faults
-    missing = _union(gaps, _unmeasured(saturated, patch.values, stuck), faults)
+    unmeasured = saturated
+    if saturated is not None and len(patch.values) > FEW_BANDS:
+        # Water lies at the floor in most of its bands, and is nearer to it than the rest could predict.
+        unmeasured = saturated & (patch.values == stuck.saturation.ceiling[:, None, None])
+    missing = _union(gaps, unmeasured, faults)
     valid = np.ones(patch.values.shape[1:], bool) if missing is None else any_known(missing)
     return Masks(gaps, saturated, missing, valid)

@@ -23,6 +23,9 @@ _NARROWEST, _WIDEST = 0.6, 3.2  # pitches, in pixels: from a coarser grid than t
 AS_GOOD = 0.95
 _LEAST_SLANT = 4  # pixels from end to end
 _PADDING = 16  # of the periodogram, which then places the lines within 1/32 of their width at the scene's ends
+# Lines that hold over the whole scene explain about three times what they do within single cells of the evidence.
+_STANDING_OUT = 2.0
+_PAST_THE_PEAK = 12  # tries; it is three wide on each side
 _PEAKS_TRIED = 4
 _CLEAR_PEAK = 3.5  # in a periodogram of noise, one frequency in 200,000 stands this far above the RMS
 
@@ -45,13 +48,7 @@ def align(evidence: Evidence, rough: ParallelLines, leeway: float, progress: Pro
     """The lines that explain the evidence best, within `leeway` degrees of `rough`."""
     best, reach, step = rough, leeway, np.degrees(0.6 / evidence.extent)
     for _ in range(3 if leeway else 0):
-        count = int(np.ceil(reach / step))
-        tries = [replace(best, degrees=wrapped(best.degrees + step * index)) for index in range(-count, count + 1)]
-        most = []
-        for lines in tries:
-            progress.check()
-            most.append(scan_phases(evidence, lines).max())
-        best, reach, step = tries[int(np.argmax(most))], step, step / 4
+        best, reach, step = _sharpest(evidence, best, int(np.ceil(reach / step)), step, progress), step, step / 4
     powers = scan_phases(evidence, best)
     axis = replace(rough, degrees=wrapped(90.0 * round(best.degrees / 90)))
     if (
@@ -72,6 +69,20 @@ def align(evidence: Evidence, rough: ParallelLines, leeway: float, progress: Pro
     uneven = unevenly_spaced(evidence.at(is_fitted), sharp, progress)
     is_uneven = _is_better(evidence.at(~is_fitted), uneven, even)
     return unevenly_spaced(evidence, sharp, progress) if is_uneven else even
+
+
+def _sharpest(evidence: Evidence, lines: ParallelLines, count: int, step: float, progress: Progress) -> ParallelLines:
+    """Of the angles up to `count` steps away, tried from the middle outwards until one stands well above the rest."""
+    powers: dict[ParallelLines, float] = {}
+    for distance in range(count + 1):
+        progress.check()
+        for side in sorted({-distance, distance}):
+            tried = replace(lines, degrees=wrapped(lines.degrees + step * side))
+            powers[tried] = scan_phases(evidence, tried).max()
+        values = np.array(list(powers.values()))
+        if len(values) - values.argmax() > _PAST_THE_PEAK and values.max() > _STANDING_OUT * np.abs(values).mean():
+            break
+    return max(powers, key=powers.__getitem__)
 
 
 def _is_better(evidence: Evidence, lines: ParallelLines, simpler: ParallelLines) -> bool:

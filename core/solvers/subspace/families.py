@@ -92,6 +92,8 @@ def add_family(fit: Refinement, tried: list[float]) -> bool:
         for twin in twins:
             if pair := _two_spectrometers(fit, twin, lines):
                 fit.adopt([family for family in fit.families if family is not twin] + pair)
+                if len(pair) > 1 and _is_within(_SAME, *(each.detectors.degrees for each in pair)):
+                    tried.append(angle)  # a third so near could not be told from these
                 return True
         is_across = _is_within(_SKEW, lines.degrees + 90, *(stripes.detectors.degrees for stripes in fit.model.stripes))
         is_spread = not twins and search.spread_over(lines) > (_SPREAD_ACROSS if is_across else _SPREAD)

@@ -24,7 +24,8 @@ def fit_sample(start: Start) -> tuple[Refinement, tuple[float, ...]]:
     for _ in range(1, MOST_FAMILIES):
         if not add_family(fit, tried):
             break
-        fit.improve(new_terms=True)
+        # The rounds below refit a whole scene. A sample of a large one may get no more.
+        fit.improve(new_terms=True, only_new=start.sample.is_whole)
     fit.is_settled = True
     for index in range(limit):
         if index:

@@ -82,14 +82,22 @@ class Refinement:
         """The stripes on these lines beyond those that are known, without gain or drift."""
         return self._fit_stripes(family, new_terms=False)[0]
 
-    def improve(self, new_terms: bool) -> None:
-        """One round: stripes, then noise and subspace, then impulses. `new_terms` looks for gain and drift."""
+    def improve(self, new_terms: bool, only_new: bool = False) -> None:
+        """One round: stripes, then noise and subspace, then impulses. `new_terms` looks for gain and drift.
+
+        With `only_new`, families that have stripes keep them.
+        """
+
+        def fitted(family: Family) -> tuple[Stripes | None, np.ndarray | None]:
+            known = self.model.stripes_on(family.detectors) if only_new else None
+            return (known, None) if known else self._fit_stripes(family, new_terms)
+
         self.rounds += 1
-        fits = self.start.scene.side_by_side(lambda family: self._fit_stripes(family, new_terms), self.families)
+        fits = self.start.scene.side_by_side(fitted, self.families)
         striped = [family for family, (stripes, _) in zip(self.families, fits) if stripes is not None]
         # Where there are no stripes, line means are the scene's and belong in the basis.
         self._refit_subspace([self._lines(family) for family in striped], [stripes for stripes, _ in fits if stripes])
-        means = [mean for stripes, mean in fits if stripes is not None]
+        means = [mean for stripes, mean in fits if stripes is not None and mean is not None]
         if means:
             self.model = self.model.with_mean(means[0])
         model = self.model = replace(self.model, stripes=tuple(filter(None, (stripes for stripes, _ in fits))))
