@@ -13,7 +13,7 @@ import conftest  # noqa: F401  (registers the checkout as `lrtdahl`)
 from benchmarks.bench_scenes import clean_tile
 from benchmarks.geotiff import read_bands
 from benchmarks.quality_table import print_table
-from delivered_scenes import Product, mpsnr, random_product
+from delivered_scenes import RASTER_FAULTS, Product, mpsnr, random_product, random_raster
 from made_scenes import landscape
 
 from lrtdahl.core import denoise
@@ -52,8 +52,24 @@ def main():
         ["Fault", "Input", "Restored"],
         ([name, *(f"{each:.1f}" for each in before_and_after(product, real))] for name, product in FAULTS.items()),
     )
+    print_table(
+        ["Fault", "Input", "100 bands", "6 bands", "1 band"],
+        (by_band_count(name, product, real) for name, product in RASTER_FAULTS.items()),
+    )
     scenes = {arguments.scene.stem if arguments.scene else "Indian Pines": real, "Made": landscape(SIDE, SIDE, 200)}
-    every = []
+    losses = [*sweep(scenes, random_product, CASES), *sweep(scenes, random_raster, len(RASTER_FAULTS))]
+    if losses:
+        sys.exit("\n".join(["These cases ended worse than their input:", *losses]))
+
+
+def by_band_count(name, product, scene):
+    scores = [before_and_after(product, some_bands(scene, bands)) for bands in (100, 6, 1)]
+    return [name, f"{scores[0][0]:.1f}", *(f"{after - before:+.1f}" for before, after in scores)]
+
+
+def sweep(scenes, drawn, cases):
+    """Prints the gains, and returns the cases that lost."""
+    every, losses = [], []
 
     def row(name, gains):
         return [name, str(len(gains)), f"{np.median(gains):.1f}", f"{min(gains):.1f}"]
@@ -61,16 +77,15 @@ def main():
     def rows():
         for name, scene in scenes.items():
             for bands in (100, 30, 6, 1):
-                seeds = range(len(every), len(every) + CASES)
-                every.extend(
-                    np.diff(before_and_after(random_product(seed), some_bands(scene, bands), seed))[0] for seed in seeds
-                )
-                yield row(f"{name}, {bands}", every[-CASES:])
+                for seed in range(len(every), len(every) + cases):
+                    every.append(np.diff(before_and_after(drawn(seed), some_bands(scene, bands), seed))[0])
+                    if every[-1] < 0:
+                        losses.append(f"{name}, {bands} bands, seed {seed}, {drawn(seed)}: {every[-1]:.2f} dB")
+                yield row(f"{name}, {bands}", every[-cases:])
         yield row("All", every)
 
     print_table(["Scene, bands", "Cases", "Median gain", "Worst gain"], rows())
-    if min(every) < 0:
-        sys.exit(f"Case {np.argmin(every)} ended worse than its input: {random_product(np.argmin(every))}")
+    return losses
 
 
 if __name__ == "__main__":

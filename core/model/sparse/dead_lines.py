@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import ndimage
 
 from ...numerics.groups import Groups
 from ..sample import Patch
@@ -76,7 +77,9 @@ def _partly_dead(values: np.ndarray, lines: Groups, stretch: np.ndarray, bands: 
     for side in _runs_ends(flat):
         lowest, highest = (np.take_along_axis(each, side.clip(0, count - 1), 1) for each in (low, high))
         dead &= (low < lowest) | (low > highest) | (side < 0) | (side == count)
-    level = np.where(dead & ~np.tile(is_scene.reshape(-1, count), (len(values), 1)), low, np.nan).reshape(shape)
+    dead = dead.reshape(shape) & ~is_scene.reshape(shape[1:])
+    dead = ndimage.binary_propagation(dead, np.ones((1, 3, 1), bool), flat.reshape(shape))
+    level = np.where(dead, low.reshape(shape), np.nan)
     level[:, :, lines.ids == 0] = np.nan
     if np.isnan(level).all():
         return None

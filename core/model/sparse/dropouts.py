@@ -1,6 +1,6 @@
 """Finds dropouts that crowd in some columns or rows, by a Poisson test on each line's count of blips.
 
-Among few bands an impulse is told from a small object by having no neighbour like it, which crowded ones do have.
+An impulse is told from a small object by having no neighbour like it, in space or spectrum, which crowded ones have.
 They give themselves away otherwise: a blip starts and ends abruptly along a line on which that happens all the time.
 """
 
@@ -14,12 +14,14 @@ from scipy import ndimage, special
 from ...numerics.filters import box_median
 from ...numerics.groups import Groups
 from ...numerics.robust import quantile, spread
+from ..image.subspace import FEW_BANDS
 from ..sample import Patch
 
 _ABRUPT = 5.0  # deviations of a step; Gaussian texture reaches it once in three million
 _LIKELY = 3.5  # deviations, beyond which a dropout is likelier than ground where a few in a hundred are struck
 _CHANCE = 1e-6  # that a line of ordinary ground counts as crowded
 _LEAST_RATE = 0.03  # of a line. Boats or trees in a row are sparser, and lone impulses are found without this
+_PROBES = 6
 _FEWEST_LINES = 2  # one could be a row of posts
 
 
@@ -47,8 +49,16 @@ class Dropouts:
 
 
 def find_dropouts(patch: Patch, unknown: np.ndarray | None) -> tuple[Dropouts, ...]:
+    bands = range(len(patch.values))
+    # Among many bands, the others show what strikes only a few. So a few are asked first, which saves time.
+    if len(bands) > FEW_BANDS and not _in_bands(patch, unknown, bands[:: len(bands) // _PROBES]):
+        return ()
+    return _in_bands(patch, unknown, bands)
+
+
+def _in_bands(patch: Patch, unknown: np.ndarray | None, bands: range) -> tuple[Dropouts, ...]:
     found = []
-    for band in range(len(patch.values)):
+    for band in bands:
         image = _image(patch, unknown, band)[0]
         for axis in (0, 1):
             lines = _lines(patch, axis)

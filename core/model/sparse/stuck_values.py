@@ -11,6 +11,7 @@ from .saturation import Saturation, zero_unless_negative
 
 _FEWEST_REPEATS = 8
 _DENSEST = 0.4  # of a band or a line; a value that holds more is a fill, or the scene
+_NOISY = 100  # distinct values, more than a map of materials has
 _STRAYS = 0.05  # of the values at a floor may lie below it: products mend single pixels after clipping
 
 
@@ -61,10 +62,14 @@ def find_stuck_values(values: np.ndarray) -> StuckValues:
 
 
 def _is_top(image: np.ndarray, top: float) -> bool:
-    """Saturation cuts off a spread of values. An even field of the brightest material does not."""
+    """Saturation cuts off a spread of values. So does an area without noise in a band that has some.
+
+    An even field of the brightest material, in a scene of a few even fields, does neither.
+    """
     if np.count_nonzero(image > top) > _STRAYS * np.count_nonzero(image == top):
         return False
-    return len(np.unique(image[(image < top) & (image > top - 0.1 * (top - np.nanmin(image)))])) >= 5
+    below = np.unique(image[image < top])
+    return len(below) >= _NOISY or (len(below) > 0 and np.count_nonzero(below > top - 0.1 * (top - below[0])) >= 5)
 
 
 def _frequent_values(image: np.ndarray) -> np.ndarray:

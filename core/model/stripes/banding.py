@@ -6,7 +6,7 @@ tell its share at each frequency. The stripes' own spectrum is what is left, fit
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, linalg, special
@@ -19,6 +19,8 @@ from .trend import TREND_LIMIT
 USUAL_WIDTH = 32  # pixels. What is wider has too few periods in a scene to be told from its lighting
 _CONTRASTS = 3  # the slowest cosine terms along a line, which see the scene most as its mean does
 _MARGIN = 10.0  # times what chance allows. Fields and crop rows that are drawn out along the lines reach half of it
+# Weights favour steps near their edge's centre, so segments agree better than their mean is true. In deviations:
+_LOCKED = 2.0
 _CHANCE = 1e-4  # that an octave of one band passes the margin without stripes
 _COLOURED = 2.0  # times the power of the finest octave, which independent lines would have at every width
 _FEWEST_WAVES = 8  # to a variance, which then errs by half
@@ -80,7 +82,7 @@ def banding(
     excess = _excess(spectra, taper, widest)
     if excess.max() <= (1 if is_certain else _MARGIN):
         return None
-    power, errors = _fit_spectrum(spectra, widest)
+    power, errors = _fit_spectrum(replace(spectra, contrasts=spectra.contrasts * _LOCKED), widest)
     profile = np.cumsum(np.pad(_wiener(mean, total / usual, power, errors), ((0, 0), (1, 0))), 1)
     return (profile - profile.mean(1, keepdims=True)) * (excess > 1)[:, None]
 

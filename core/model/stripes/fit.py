@@ -16,12 +16,13 @@ from .gain import take_gain
 from .line_statistics import LineStatistics, measured_places
 from .piece_search import take_pieces
 from .pieces import Pieces
-from .profile import CAUTION, Measured, fit_strength, matters, most_probable
+from .profile import CAUTION, Belief, Measured, fit_strength, matters, most_probable
 from .scene_error import slope
 from .shapes import bars, module_steps, no_wider_than, periodic, sound_level, without_borders
 from .sums import Sums, Surveyor
 from .tensor import Stripes
 
+_FEWEST_PIECES = 3  # on lines that show nothing else; one or two are as likely a wake or a fence
 _IDLE = 0.05  # noise levels: taking off less changes the error by a hundredth of a decibel
 _FEWEST_WITNESSES = 3  # bands, for a piece in one of them to be told from a road
 
@@ -46,13 +47,14 @@ def fit_stripes(
     is_settled = surveyor.seeks_pieces or (
         subspace.needs_neighbours and (offset is not None or surveyor.detectors.is_aligned)
     )
-    is_told_from_roads = len(noise) >= _FEWEST_WITNESSES or surveyor.told.is_striped
+    is_told_from_roads = len(noise) >= _FEWEST_WITNESSES or surveyor.told.belief is Belief.CERTAIN
     pieces = take_pieces(statistics) if is_settled and is_told_from_roads and not surveyor.told.is_low_rank else None
     drift = _take_drift(statistics, surveyor.told.terms) if surveyor.seeks_drift else []
     if drift or any(term is not None for term in (gain, stripes.gain, pieces)):
         offset = _offset(statistics, surveyor)
     mean = subspace.mean + subspace.noise * statistics.mean_without(offset)
-    if all(term is None for term in (offset, gain, pieces, stripes.throughput, *drift)):
+    is_plain = pieces is not None and (surveyor.told.belief or np.count_nonzero(pieces.any((0, 1))) >= _FEWEST_PIECES)
+    if not is_plain and all(term is None for term in (offset, gain, stripes.throughput, *drift)):
         return None, mean
 
     def on_all_lines(table: np.ndarray | None) -> np.ndarray:
@@ -93,7 +95,7 @@ def _take_drift(statistics: LineStatistics, terms: int | None) -> list[np.ndarra
     for order in range(1, terms or len(statistics.means) // 2 + 1):
         # Once stripes are known to drift, the scene is no longer the likelier cause of a further term.
         is_drifting = has_few_bands and any(table is not None for table in drift)
-        drift.append(_take_term(statistics, order, 1 if is_drifting else CAUTION))
+        drift.append(_take_term(statistics, order, is_drifting))
         if not terms and order > 1 and drift[-1] is None and drift[-2] is None:
             break
     while not terms and drift and drift[-1] is None:
@@ -103,17 +105,18 @@ def _take_drift(statistics: LineStatistics, terms: int | None) -> list[np.ndarra
         for order, table in enumerate(drift, 1):
             if table is not None:
                 statistics.take(-table, order)
-                drift[order - 1] = _take_term(statistics, order, 1)
+                drift[order - 1] = _take_term(statistics, order, True)
     return drift
 
 
-def _take_term(statistics: LineStatistics, order: int, caution: float) -> np.ndarray | None:
+def _take_term(statistics: LineStatistics, order: int, is_drifting: bool) -> np.ndarray | None:
     shape = statistics.shape(order)
     means, pixels = slope(statistics.means, statistics.pixels, shape)
     steps, weight = slope(statistics.steps, statistics.weight, shape)
     pixels = pixels / (CAUTION * statistics.fine_noise)
-    measured = without_borders(statistics.measured(means, pixels, steps, weight, caution * statistics.fine_error))
-    strength = fit_strength(measured)
+    errors = statistics.fine_error * (1 if is_drifting else CAUTION)
+    measured = without_borders(statistics.measured(means, pixels, steps, weight, errors))
+    strength = fit_strength(measured, Belief.LIKELY if is_drifting else Belief.DOUBTFUL)
     if strength is None or not matters(strength):
         return None
     table = most_probable(measured, strength)
@@ -139,10 +142,10 @@ def _offset(statistics: LineStatistics, surveyor: Surveyor) -> np.ndarray | None
         table = shape()
         found += 0 if table is None else table
     measured = without_borders(left())
-    strength = fit_strength(measured, told.is_striped and not found.any())
+    strength = fit_strength(measured, Belief.DOUBTFUL if found.any() else told.belief)
     if strength is not None:
         found += most_probable(measured, strength)
-    if not found.any() or (found.std(1).max() < _IDLE and not told.is_striped):
+    if not found.any() or (found.std(1).max() < _IDLE and told.belief < Belief.CERTAIN):
         return None
     if told.width and told.width < USUAL_WIDTH:
         found = no_wider_than(found, widest)

@@ -8,6 +8,7 @@ from the scene that lies within the signal subspace.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
@@ -142,8 +143,16 @@ class Likelihood:
         return np.sqrt(np.square(excess).sum(1) / 3)
 
 
-def fit_strength(measured: Measured, is_striped: bool = False) -> Strength | None:
-    """None where the steps show no stripes. With `is_striped` the question is only how strong they are."""
+class Belief(IntEnum):
+    """In stripes, before the steps are seen."""
+
+    DOUBTFUL = 0
+    LIKELY = 1  # the scene is given no margin
+    CERTAIN = 2  # the question is only how strong they are
+
+
+def fit_strength(measured: Measured, belief: Belief = Belief.DOUBTFUL) -> Strength | None:
+    """None where the steps show no stripes."""
     if len(measured.first) < _FEWEST_EDGES:
         return None
     # Streets and field borders fake more than their halves reveal, so stripes have to stand out against a margin.
@@ -154,7 +163,7 @@ def fit_strength(measured: Measured, is_striped: bool = False) -> Strength | Non
     # Wide stripes have few steps, so they seem faint however strong they are.
     faintest = np.where(significance > 3 * SIGNIFICANCE, FAINTEST / 3, FAINTEST)
     is_plain = ((significance > 1.5 * SIGNIFICANCE) & (alone.own > faintest)).any()
-    if not (is_widespread or is_plain or is_striped):
+    if not (is_widespread or is_plain or belief):
         patterns = _shared_patterns(doubtful, alone.own)
         if not len(patterns) or np.square(_loadings(doubtful, patterns)).sum(1).max() < 4 * FAINTEST:
             return None
@@ -167,8 +176,8 @@ def fit_strength(measured: Measured, is_striped: bool = False) -> Strength | Non
         own = strength.own + 0.01 * likelihood.noise
         strength = likelihood.refit(Strength(own, _loadings(likelihood, patterns)), 6)
     striped = likelihood.significance(strength) > SIGNIFICANCE
-    if is_striped and not striped.any():
-        return strength
+    if not (striped.any() or strength.shared.size):
+        return strength if belief is Belief.CERTAIN else None
     return likelihood.refit(Strength(strength.own * striped, strength.shared), 2)
 
 

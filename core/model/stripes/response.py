@@ -20,8 +20,9 @@ from .footprint import Footprint, Steps
 
 _LEVELS = 10
 _STRETCH = 8  # pixels of a line. Stretches that do not touch share their stripe, and little of the scene
+_CLIP = 3.0  # mean absolute steps, or 2.4 deviations of Gaussian ones
 _DOUBT = 3.0  # standard errors
-_PLAIN = 6.0  # standard errors, at the level where stripes show best
+_PLAIN = 5.0  # standard errors, for a level to serve as the reference
 _LEAST_CHANGE = 2.0  # from the weakest level to the strongest; an offset midway leaves a third of less than that
 _MOST_CHANGE = 20.0  # keeps the scale finite where stripes vanish
 _FEWEST_EDGES = 24  # at one level
@@ -64,7 +65,7 @@ def fit_response(
         if not flat.any():
             continue
         cells = edge[flat] * _LEVELS + bins[flat]
-        sizes = _sizes(*_coherent_power(steps.of(image)[steps.valid][flat], cells, quarter[flat]))
+        sizes = _sizes(*_mean_steps(steps.of(image)[steps.valid][flat], cells, quarter[flat]))
         if sizes is not None:
             centres = (borders[1:] + borders[:-1]) / 2
             knots = _scale(centres, sizes / np.interp(np.median(level), centres, sizes), image[valid])
@@ -72,53 +73,49 @@ def fit_response(
     return Response(curves) if curves else None
 
 
-def _coherent_power(steps: np.ndarray, cells: np.ndarray, quarter: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Edges x levels: the product of the mean steps of stretches that do not touch, and its weight."""
-    size = (cells.max() // _LEVELS + 1) * _LEVELS
+def _mean_steps(steps: np.ndarray, cells: np.ndarray, quarter: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Quarters x edges x levels: the mean step, and its weight."""
+    size, levels = (cells.max() // _LEVELS + 1) * _LEVELS, cells % _LEVELS
     # The scene's edges are cut down to what is usual at their level.
-    usual = np.bincount(cells % _LEVELS, np.abs(steps), _LEVELS) / np.maximum(
-        np.bincount(cells % _LEVELS, None, _LEVELS), 1
-    )
-    limit = 3 * usual[cells % _LEVELS]
+    usual = np.bincount(levels, np.abs(steps), _LEVELS) / np.maximum(np.bincount(levels, None, _LEVELS), 1)
     counts, sums = (
         np.bincount(quarter * size + cells, each, 4 * size).reshape(4, -1, _LEVELS)
-        for each in (None, np.clip(steps, -limit, limit))
+        for each in (None, np.clip(steps, -_CLIP * usual[levels], _CLIP * usual[levels]))
     )
     means, shares = sums / np.maximum(counts, 1), np.minimum(counts / _STRETCH, 1)
-    # What neighbouring edges share is the slope of the scene.
-    means -= np.average(means, 1, shares + 1e-9)[:, None]
+    # What all edges share is the slope of the scene.
+    return means - np.average(means, 1, shares + 1e-9)[:, None], shares
+
+
+def _sizes(means: np.ndarray, shares: np.ndarray) -> np.ndarray | None:
+    """The flattest curve that the errors allow, or None if that is nearly flat.
+
+    Each level's steps are regressed on those of the level with the largest stripes, so the scene's own add nothing.
+    """
     weight = shares[:2] * shares[2:]
-    return (means[:2] * means[2:] * weight).sum(0) / np.maximum(weight.sum(0), 1e-9), weight.sum(0)
-
-
-def _sizes(power: np.ndarray, weight: np.ndarray) -> np.ndarray | None:
-    """The flattest curve that the errors allow, or None if that is nearly flat."""
-    is_seen = np.count_nonzero(weight, 0) >= _FEWEST_EDGES
-    total = np.maximum(weight.sum(0), 1e-9)
-    mean = (power * weight).sum(0) / total
-    error = np.where(is_seen, np.linalg.norm((power - mean) * weight, axis=0) / total + 1e-12, np.inf)
-    best = int(np.argmax(mean / error))
-    if mean[best] < _PLAIN * error[best]:
+    products = (means[:2] * means[2:] * weight).sum(0)
+    clarity = products.sum(0) / np.maximum(np.linalg.norm(products - products.mean(0), axis=0), 1e-12)
+    is_plain = (clarity > _PLAIN) & (np.count_nonzero(products, 0) >= _FEWEST_EDGES)
+    if not is_plain.any():
         return None
-    # A level on few edges can seem sure of itself by luck.
-    edges = np.square(total) / np.maximum(np.square(weight).sum(0), 1e-18)
-    sure, error = error, np.maximum(error, error[best] * np.sqrt(edges[best] / np.maximum(edges, 1e-9)))
-    # Levels that lie on different lines would differ by those lines' own stripes, so each edge gets a factor too.
-    share = weight * np.clip(mean / error / _PLAIN, 0, 1) ** 2
-    factor = (power / np.maximum(mean, 1e-12) * share).sum(1) + 1e-3
-    factor /= share.sum(1) + 1e-3
-    usual = np.clip((factor[:, None] * weight).sum(0) / total, 0.25, 4)
-    low, high = (mean - _DOUBT * error) / usual, (mean + _DOUBT * error) / usual
-    fitted = np.full(len(mean), mean[best] / usual[best])
-    for way in (range(best + 1, len(mean)), range(best - 1, -1, -1)):
-        last = fitted[best]
+    best = int(np.argmax(is_plain * products.sum(0) / np.maximum(weight.sum((0, 1)), 1e-9)))
+    reference = (products[:, best] / np.maximum(weight.sum(0)[:, best], 1e-9))[:, None]
+    weight = shares * np.roll(shares, 2, 0)[..., [best]] * (reference != 0)
+    pulls, levers = (means * np.roll(means, 2, 0)[..., [best]] * weight).sum(0), reference * weight.sum(0)
+    is_seen = (np.count_nonzero(levers, 0) >= _FEWEST_EDGES) & (levers.sum(0) > _DOUBT * np.linalg.norm(levers, axis=0))
+    total = np.where(is_seen, levers.sum(0), 1)
+    sizes = pulls.sum(0) / total
+    error = np.where(is_seen, np.linalg.norm(pulls - sizes * levers, axis=0) / total, np.inf)
+    fitted = np.ones(_LEVELS)
+    for way in (range(best + 1, _LEVELS), range(best - 1, -1, -1)):
+        last = 1.0
         for level in way:
-            fitted[level] = last = np.clip(last, low[level], high[level])
-    if fitted.max() < _LEAST_CHANGE**2 * fitted.min():
+            fitted[level] = last = np.clip(last, *(sizes[level] + side * _DOUBT * error[level] for side in (-1, 1)))
+    if fitted.max() < _LEAST_CHANGE * fitted.min():
         return None
     # Once the curve is known not to be flat, levels that were measured well speak for themselves.
-    fitted = np.where(mean > _DOUBT * sure, mean / usual, fitted)
-    return np.sqrt(np.maximum(fitted, fitted.max() / _MOST_CHANGE**2))
+    fitted = np.where(error < np.abs(fitted) / _DOUBT, sizes, fitted)
+    return np.maximum(fitted, fitted.max() / _MOST_CHANGE)
 
 
 def _scale(centres: np.ndarray, sizes: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -19,6 +19,7 @@ from ..sample import Patch
 from ..sparse.impulses import Separated
 from .detector_map import DetectorMap, segment_of
 from .footprint import Footprint, Steps
+from .profile import Belief
 from .response import Response
 from .tensor import Stripes
 
@@ -51,7 +52,7 @@ class Told:
 
     terms: int | None = None  # of the cosine series along the lines
     width: int | None = None  # of the widest stripe, in pixels
-    is_striped: bool = False
+    belief: Belief = Belief.DOUBTFUL
     is_low_rank: bool = False  # a rank is set, which pieces would break
 
 

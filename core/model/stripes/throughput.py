@@ -27,6 +27,7 @@ from .trend import Trend
 _COMPONENTS = 12  # the weaker ones hold little of a spectrum's length
 _CALM = 0.05  # of the usual busyness; a step that is calmer still earns no more weight
 _UNIT = 1e-3  # of gain, in which the profile is fitted. Less than a quarter of it is left alone
+_FEWEST_EDGES = 4
 _LEAST_SHARE = 0.7  # of the stripes that must scale with the level; other terms serve the rest better
 
 
@@ -160,5 +161,6 @@ def _share_that_scales(sums: Sums) -> float:
     pulls = (sums["edge_pull"].sum((0, 1)) - mean_pull) * between
     sizes = (sums["edge_lever"].sum((0, 1)) - mean_lever) * np.square(between)
     share = pulls.sum() / max(sizes.sum(), TINY)
-    # A road agrees with itself too, but on a few edges, which the plain sum of squares then counts as few.
-    return float(share) if pulls.sum() > SIGNIFICANCE * np.linalg.norm(pulls) else 0.0
+    # The scatter between edges gives the error, but the two edges of a single line have none.
+    error = max(SIGNIFICANCE * np.linalg.norm(pulls - share * sizes), np.sqrt(_FEWEST_EDGES) * np.linalg.norm(pulls))
+    return float(share) if pulls.sum() > error else 0.0

@@ -46,6 +46,8 @@ def choose(cube: Cube, settings: Settings, progress: Progress) -> Choices:
 def restore(cube: Cube, settings: Settings, wanted: frozenset[Part], emit: Emit, progress: Progress) -> Findings:
     """Raises `SolverError` before reading anything where the scene does not fit `settings.memory_mb`."""
     given_direction(cube, settings)
+    if settings.stripe_width is not None:
+        progress.warning("STRIPE_WIDTH has no effect on the published method, which takes stripes of any width.")
     check_memory(cube, settings)
     blocks = fitting_windows(cube.shape, min(settings.memory_mb, _BLOCK_MB), copies=16)
     with blas.limited_threads(1), Slabs(settings.workers, progress) as slabs:

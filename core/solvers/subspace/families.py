@@ -9,6 +9,7 @@ import numpy as np
 from ...model.image.subspace import FEW_BANDS
 from ...model.stripes.detector_map import ParallelLines, wrapped
 from ...model.stripes.given_lines import GivenLines
+from ...model.stripes.profile import Belief
 from ...model.stripes.spectrometers import are_alike, second_spectrometer
 from ...model.stripes.tensor import Stripes
 from .line_search import LineSearch
@@ -45,14 +46,16 @@ def begin_with_strongest(fit: Refinement) -> None:
         if not search.is_long_enough(typed):
             fit.progress.warning("The scene is too small to measure stripes along STRIPE_DIRECTION.")
             return fit.begin(given)
-        return fit.begin([*given, Family(search.lines_near(typed, True), is_typed=True)])
+        return fit.begin([*given, Family(search.lines_near(typed, True), belief=Belief.CERTAIN)])
     likely = [Family(search.lines_near(angle), coherence=each) for angle, each in search.likely_angles().items()]
     hints = [
         angle
         for angle in scene.hints
         if not _is_within(_SAME_SENSOR, angle, *(each.detectors.degrees for each in likely))
     ]
-    likely += [Family(search.lines_near(angle, True)) for angle in hints if search.is_long_enough(angle)]
+    likely += [
+        Family(search.lines_near(angle, True), belief=Belief.LIKELY) for angle in hints if search.is_long_enough(angle)
+    ]
     axes = [ParallelLines(scene.rows, scene.columns, angle) for angle in (0.0, 90.0) if search.is_long_enough(angle)]
     spares = [Family(axis) for axis in axes if all(axis != family.detectors for family in likely)]
     fit.begin((likely + spares)[:1])

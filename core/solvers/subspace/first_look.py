@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model.image.subspace import FEW_BANDS, Subspace
+from ...model.image.subspace import Subspace
 from ...model.sample import Patch, Sample
 from ...model.sparse.dead_lines import dead_lines
-from ...model.sparse.dropouts import Dropouts, find_dropouts
+from ...model.sparse.dropouts import find_dropouts
 from ...model.sparse.masks import Masks, find_masks
 from ...model.sparse.stuck_values import StuckValues, find_stuck_values
 from ...model.stripes.detector_map import ParallelLines
@@ -41,13 +41,8 @@ def first_look(scene: Scene, sample: Sample) -> Start | None:
         patch = scene.select(everything)
         stuck, dead_along = _faults(patch, scene)
         masks = find_masks(patch, stuck, dead_along)
-        dropouts: tuple[Dropouts, ...] = ()
-        # Many bands show an impulse however many lie around it.
-        if (
-            settings.remove_sparse
-            and len(scene.bands) <= FEW_BANDS
-            and (dropouts := find_dropouts(patch, masks.missing))
-        ):
+        dropouts = find_dropouts(patch, masks.missing) if settings.remove_sparse else ()
+        if dropouts:
             masks = find_masks(patch, stuck, dead_along, dropouts)
         known = np.ones(patch.values.shape, bool) if masks.missing is None else ~masks.missing
         usable = _vary(patch.values, known)

@@ -15,6 +15,7 @@ from ...model.sparse.impulses import ImpulseSearch, Separated
 from ...model.sparse.prediction import fit_prior
 from ...model.stripes.detector_map import DetectorMap, ParallelLines, line_groups
 from ...model.stripes.fit import fit_stripes
+from ...model.stripes.profile import Belief
 from ...model.stripes.response import fit_response
 from ...model.stripes.sums import Sums, Surveyor, Told, add_up, surveyor_for
 from ...model.stripes.tensor import Stripes
@@ -36,7 +37,7 @@ class Family:
     detectors: DetectorMap
     bands: np.ndarray | None = None  # a mask, where the lines are those of one spectrometer among several
     coherence: float = 0.0  # of the detail along the lines when they were found
-    is_typed: bool = False  # the analyst says that there are stripes
+    belief: Belief = Belief.DOUBTFUL
 
     def confined(self, stripes: Stripes | None) -> Stripes | None:
         return stripes if stripes is None or self.bands is None else stripes.only_in(self.bands)
@@ -119,7 +120,7 @@ class Refinement:
         """`is_whole` says that it will see whole lines, even if the sample does not."""
         settings = self.settings
         ranks = settings.stripe_rank_along, settings.stripe_rank_across, settings.stripe_rank_spectral
-        told = Told(ranks[0], settings.stripe_width, family.is_typed, any(ranks))
+        told = Told(ranks[0], settings.stripe_width, family.belief, any(ranks))
         subspace, valid = self.model.subspace, self.masks.valid
         surveyor = surveyor_for(subspace, known, family.detectors, self.patch, filled, valid, told, new_terms)
         has_pieces = known is not None and known.pieces is not None
@@ -161,7 +162,7 @@ class Refinement:
         self.progress.check()
         stripes, mean = fit_stripes(sums, surveyor, known, self.progress)
         stripes = family.confined(stripes)
-        if stripes is not None and subspace.needs_neighbours and not family.is_typed:
+        if stripes is not None and subspace.needs_neighbours and family.belief < Belief.CERTAIN:
             # Few bands know their stripes only from the steps, so the estimate has to make those smoother.
             stripes = self.model.unless_rougher(stripes, self.patch, self.masks, must_gain=True)[0]
         return stripes, mean
