@@ -48,13 +48,11 @@ def begin_with_strongest(fit: Refinement) -> None:
             return fit.begin(given)
         return fit.begin([*given, Family(search.lines_near(typed, True), belief=Belief.CERTAIN)])
     likely = [Family(search.lines_near(angle), coherence=each) for angle, each in search.likely_angles().items()]
-    hints = [
-        angle
-        for angle in scene.hints
-        if not _is_within(_SAME_SENSOR, angle, *(each.detectors.degrees for each in likely))
-    ]
+    likely = [each for each in likely if not _is_within(_SAME_SENSOR, each.detectors.degrees, *scene.hints)]
     likely += [
-        Family(search.lines_near(angle, True), belief=Belief.LIKELY) for angle in hints if search.is_long_enough(angle)
+        Family(search.lines_near(angle, True), belief=Belief.LIKELY)
+        for angle in scene.hints
+        if search.is_long_enough(angle)
     ]
     axes = [ParallelLines(scene.rows, scene.columns, angle) for angle in (0.0, 90.0) if search.is_long_enough(angle)]
     spares = [Family(axis) for axis in axes if all(axis != family.detectors for family in likely)]

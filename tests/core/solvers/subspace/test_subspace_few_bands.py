@@ -69,7 +69,7 @@ def test_a_gain_that_all_bands_share_leaves_water_and_land(bands, is_sampled, mo
 
 def test_a_gain_that_shows_on_dark_water_is_not_carried_to_bright_land():
     clean, is_water = lake(160, 160, 2)
-    clean += np.where(is_water, 0.004 * np.sin(np.arange(160) / 5)[:, None], 0)[..., None]
+    clean += np.where(is_water, 0.03 * (landscape(160, 160, 1, seed=5)[..., 0] - 0.5), 0)[..., None]
     busy = np.where(is_water[..., None], clean, grain(clean, 0.1, seed=9))
     stripes = offsets(clean.shape, 0.2) * (clean - clean[is_water].mean(0)) * is_water[..., None]
     stripes += offsets(clean.shape, 0.001, seed=3)
