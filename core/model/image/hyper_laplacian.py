@@ -16,6 +16,7 @@ from ...numerics.slabs import cached_spans
 from ...progress import Progress
 from ...settings import USUAL_LAMBDA1, Settings
 from .mixture_filter import MixtureFilter, fit_mixture_filter
+from .sorted_filter import SortedFilter
 from .subspace import Subspace
 
 # How far a pixel's influence reaches, so the margin that keeps blocks from showing seams.
@@ -36,7 +37,7 @@ class Smoother:
     strengths: tuple[float, float]  # height, width
     noise: np.ndarray  # the standard deviation in each coefficient image, above 1 where values are missing
     step_power: np.ndarray  # each component's mean squared step, without noise
-    mixture: MixtureFilter | None
+    mixture: MixtureFilter | SortedFilter | None
     mixture_share: float
     spectral: np.ndarray  # rank x rank: the spectral term, applied to each pixel
 

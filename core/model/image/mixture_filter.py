@@ -6,16 +6,16 @@ the sample, by expectation-maximisation, and each class then has its own noise l
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...numerics.blas import gram, matmul
-from ...numerics.filters import sum_of_neighbours
 from ...numerics.slabs import cached_spans
 from ...progress import Progress
 from ..noise.correlation import Correlation
+from .neighbourhoods import neighbour_sums, noise_factor, whitened_vectors
+from .sorted_filter import SortedFilter, Sorter
 from .subspace import Subspace
 
 _MOST_CLASSES = 16
@@ -32,46 +32,7 @@ _ROUNDS = 4
 _STRONGEST = 1e5
 _CHUNK_VALUES = 300_000  # stays in the processor's cache
 _NO_ODDS = np.float32(-30)  # lower log odds would give subnormal shares, which are slow
-_LEAST_OWN_NOISE = 0.1  # the share of a pixel's noise variance that its neighbours are never taken to predict
 _FAINTEST_AXIS = 1.5  # in noise variances
-
-_CROSS = ((-1, 0), (1, 0), (0, -1), (0, 1))
-_CORNERS = ((-1, -1), (-1, 1), (1, -1), (1, 1))
-
-
-def _vectors(images: np.ndarray, correlation: Correlation) -> np.ndarray:
-    """Rows x pixels: the pixel and sums of its neighbours with their noise whitened, their squared length, and 1."""
-    rank, height, width = images.shape
-    groups = (_CROSS[:2], _CROSS[2:], _CORNERS) if rank <= 10 else (_CROSS,)
-    factor = _noise_factor(groups, correlation)
-    vectors = np.empty((rank * (1 + len(groups)) + 2, height, width), np.float32)
-    parts = vectors[:-2].reshape(-1, rank, height, width)
-    for span in cached_spans(rank, height * width):
-        own = parts[:, span]
-        own[0] = images[span]
-        sum_of_neighbours(own[0], -2, own[1])
-        if len(groups) == 1:
-            own[1] += sum_of_neighbours(own[0], -1, np.empty_like(own[0]))
-        else:
-            sum_of_neighbours(own[0], -1, own[2])
-            sum_of_neighbours(own[1], -1, own[3])
-        for index in range(1, len(own)):
-            for earlier in np.flatnonzero(factor[index, :index]):
-                own[index] -= factor[index, earlier] * own[earlier]
-            own[index] *= 1 / factor[index, index]
-    vectors[-2], vectors[-1] = np.einsum("dij,dij->ij", vectors[:-2], vectors[:-2]), 1
-    return vectors.reshape(len(vectors), -1)
-
-
-def _noise_factor(groups: Sequence[Sequence[tuple[int, int]]], correlation: Correlation) -> np.ndarray:
-    """The Cholesky factor of the noise covariance of a pixel and the sums around it."""
-    sizes = [1, *map(len, groups)]
-    member = np.repeat(np.eye(len(sizes)), sizes, 1)
-    pixels = correlation.between(np.array([(0, 0), *(offset for group in groups for offset in group)]))
-    # A measured correlation need not be positive definite.
-    shortfall = max(_LEAST_OWN_NOISE - np.linalg.eigvalsh(pixels)[0], 0)
-    pixels = (pixels + shortfall * np.eye(len(pixels))) / (1 + shortfall)
-    return np.linalg.cholesky(matmul(member, matmul(pixels, member.T))).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -110,7 +71,7 @@ class MixtureFilter:
     correlation: Correlation
 
     def denoised(self, images: np.ndarray) -> np.ndarray:
-        vectors = _vectors(images[self.skipped :], self.correlation)
+        vectors = whitened_vectors(images[self.skipped :], self.correlation)
         result = np.empty(images.shape, np.float32)
         result[: self.skipped] = images[: self.skipped]
         flat = result.reshape(len(images), -1)[self.skipped :]
@@ -121,7 +82,7 @@ class MixtureFilter:
 
 def fit_mixture_filter(
     images: np.ndarray, noise: np.ndarray, usable: np.ndarray, subspace: Subspace, progress: Progress, pixels: int = 0
-) -> MixtureFilter | None:
+) -> MixtureFilter | SortedFilter | None:
     """`noise` is each pixel's noise variance, and `pixels` how many the filter is for.
 
     None where there are too few `usable` pixels to learn from, or no component that would gain.
@@ -129,8 +90,10 @@ def fit_mixture_filter(
     skipped = max(len(images) - _MOST_COMPONENTS, int(np.count_nonzero(subspace.power > _STRONGEST)))
     if skipped == len(images):
         return None
-    vectors = _vectors(images[skipped:], subspace.correlation)
+    vectors = whitened_vectors(images[skipped:], subspace.correlation)
     rank, dimensions = len(images) - skipped, len(vectors) - 2
+    if pixels > _MOST_PIXEL_CLASSES and np.count_nonzero(usable) > _MOST_CLASSES * _PIXELS_A_DIMENSION * dimensions:
+        return _sorted(images[skipped:], vectors, noise, usable, subspace.correlation, skipped)
     most = min(_MOST_CLASSES, _MOST_FILTERS // rank)
     affordable = min(max(_MOST_PIXEL_CLASSES // max(pixels, 1), _FEWEST_CLASSES), most)
     # What fewer classes save in the fit goes into more pixels to learn from.
@@ -146,6 +109,26 @@ def fit_mixture_filter(
         share = np.hstack([classes.weigh(vectors[:, chunk])[0].copy() for chunk in classes.chunks(len(chosen))])
         classes = _fit_classes(vectors, rank, noise, share)
     return MixtureFilter(classes, skipped, subspace.correlation)
+
+
+def _sorted(
+    images: np.ndarray,
+    vectors: np.ndarray,
+    noise: np.ndarray,
+    usable: np.ndarray,
+    correlation: Correlation,
+    skipped: int,
+) -> SortedFilter:
+    rank, sorter, chosen = len(images), Sorter.of(images, usable), np.flatnonzero(usable)
+    classes = sorter.classes(neighbour_sums(images))[chosen]
+    whitening = np.kron(np.linalg.inv(noise_factor(rank, correlation)), np.eye(rank))
+    filters = []
+    for index in range(sorter.count):
+        members = chosen[classes == index]
+        members = members if len(members) > _PIXELS_A_DIMENSION * len(whitening) else chosen
+        own = _fit_classes(vectors[:, members], rank, noise.ravel()[members], np.ones((1, len(members)), np.float32))
+        filters.append(np.column_stack([matmul(own.rows[-rank:, :-2], whitening), own.rows[-rank:, -1]]))
+    return SortedFilter(sorter, np.array(filters, np.float32), skipped)
 
 
 def _first_classes(vectors: np.ndarray, rank: int, count: int) -> np.ndarray:

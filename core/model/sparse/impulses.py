@@ -51,13 +51,21 @@ class _Picked(NamedTuple):
 class ImpulseSearch:
     """One patch, as bands x pixels. Only the pixels whose mask changes are worked on again."""
 
-    def __init__(self, subspace: Subspace, prior: np.ndarray, whitened: np.ndarray, missing: np.ndarray | None) -> None:
+    def __init__(
+        self,
+        subspace: Subspace,
+        prior: np.ndarray,
+        whitened: np.ndarray,
+        missing: np.ndarray | None,
+        values: np.ndarray | None = None,
+    ) -> None:
+        """`values` is the innovation, where that is known already."""
         self.whitened, self.needs_neighbours = whitened, subspace.needs_neighbours
         self.predictor = Predictor(subspace, prior)
         # Interpolation between bands widens a spike as it does the noise.
         self._widest_spike = _WIDEST_SPIKE + math.ceil(subspace.correlation.band_width)
         bands, self._has_missing = len(whitened), missing is not None
-        self._values = innovation(subspace, whitened, missing).reshape(bands, -1)
+        self._values = innovation(subspace, whitened, missing).reshape(bands, -1) if values is None else values
         self.missing = np.zeros(self._values.shape, bool) if missing is None else missing.reshape(bands, -1)
         self._unknown = np.zeros(self._values.shape, bool) if missing is None else self.missing.copy()
         self._is_touched = np.zeros(whitened[0].size, bool) if missing is None else np.asarray(self._unknown.any(0))

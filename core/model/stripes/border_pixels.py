@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..image.subspace import Subspace
-from ..sparse.prediction import Predictor, innovation
+from ..sparse.prediction import Predictor
 
 _CLEAR = 5.0  # standard deviations between two stripes
 
@@ -19,15 +19,15 @@ def reassign_border_pixels(
     prior: np.ndarray,
     table: np.ndarray,
     labels: np.ndarray,
-    whitened: np.ndarray,
+    values: np.ndarray,
     missing: np.ndarray | None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The stray pixels, and the further stripe to take off each, as bands x pixels.
 
-    `table` holds the whitened stripes, `labels` each pixel's column in it, and `whitened` the pixels less that column.
+    `table` holds the whitened stripes, `labels` each pixel's column in it, and `values` the innovation of the
+    pixels less that column, as bands x pixels.
     """
-    bands, labels = len(whitened), labels.ravel()
-    values = innovation(subspace, whitened, missing).reshape(bands, -1)
+    labels = labels.ravel()
     is_whole = np.ones(len(labels), bool) if missing is None else ~missing.any(0).ravel()
     predictor, best, choice = Predictor(subspace, prior), np.zeros(len(labels), np.float32), labels.copy()
     for shift in (-1, 1):

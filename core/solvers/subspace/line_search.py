@@ -94,7 +94,11 @@ class LineSearch:
         pixels = lines.rows * lines.columns * _ROLL_STRIP_WIDTH / period
         mixtures = self._detail.stripiest(lines, int(np.clip(_ROLL_VALUES / pixels, 2, _ROLL_MIXTURES)), is_bent=True)
         cells = windows(lines.rows, lines.columns, GRID, GRID)
-        return self._evidence(mixtures, cells, lambda *at: lines.across(*at) % period < _ROLL_STRIP_WIDTH)
+
+        def chosen(*at: np.ndarray) -> np.ndarray:
+            return lines.across(*at) % period < _ROLL_STRIP_WIDTH
+
+        return self._evidence(mixtures, [cell for cell in cells if chosen(*np.ogrid[cell]).any()], chosen)
 
     def _evidence(self, mixtures: np.ndarray, cells: list[Window], chosen: Callable[..., np.ndarray]) -> Evidence:
         """The whole of a small scene. Of a large one, the pixels of these cells whose row and column are `chosen`."""
@@ -119,7 +123,6 @@ class LineSearch:
                 mixed = direction.fine_detail(mix(mixer, values), masks.valid)
             return rows + window[0].start, columns + window[1].start, direction.clipped(mixed[:, rows, columns])
 
-        cells = [cell for cell in cells if chosen(*np.ogrid[cell]).any()]
         parts = list(scene.each_block(pick, scene.progress.silent(), cells))
         evidence = Evidence(*(np.concatenate(column, -1) for column in zip(*parts)))
         # The cells can miss a small island of data that the sample found.
@@ -128,4 +131,5 @@ class LineSearch:
 
 def _lottery(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """A number from 0 to 1 for each pixel, spread evenly and in no pattern that lines could follow."""
-    return (rows * math.sqrt(2) + columns * (math.sqrt(5) - 1) / 2 + rows**2 * math.e) % 1
+    numbers = (rows * math.sqrt(2) + rows**2 * math.e) % 1 + columns * (math.sqrt(5) - 1) / 2 % 1
+    return np.asarray(numbers - (numbers >= 1))

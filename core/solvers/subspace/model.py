@@ -11,11 +11,14 @@ from ...model.sample import Patch
 from ...model.sparse.dropouts import Dropouts
 from ...model.sparse.impulses import Impulses, ImpulseSearch, Separated
 from ...model.sparse.masks import Masks, find_masks
+from ...model.sparse.prediction import innovation
 from ...model.sparse.stuck_values import StuckValues
 from ...model.stripes.border_pixels import reassign_border_pixels
 from ...model.stripes.detector_map import DetectorMap, nearest_line
 from ...model.stripes.roughness import clearly_rougher, roughening
 from ...model.stripes.tensor import Stripes
+
+_Moved = list[tuple[np.ndarray, np.ndarray]]  # pixels, and what more was taken off them
 
 
 @dataclass(frozen=True)
@@ -64,9 +67,9 @@ class Model:
             np.copyto(layer, 0, where=masks.saturated & ~pushed)
         return layer
 
-    def _destriped(self, patch: Patch, masks: Masks) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:
-        """Also the pixels that were moved to the next line, with what more was taken off them."""
-        subspace, moved = self.subspace, []
+    def _destriped(self, patch: Patch, masks: Masks) -> tuple[np.ndarray, _Moved, np.ndarray | None]:
+        """Also the pixels that were moved to the next line, and the innovation if that took it."""
+        subspace, moved, values = self.subspace, [], None
         whitened = subspace.whiten(patch.values)
         for stripes in self.stripes:
             stripes.take_from(whitened, patch, subspace.mean, subspace.noise)
@@ -76,12 +79,14 @@ class Model:
             labels = nearest_line(stripes.detectors, patch.rows, patch.columns)
             first = max(labels.min() - 1, 0)
             table = (stripes.series[0][:, first : labels.max() + 2] / subspace.noise[:, None]).astype(np.float32)
-            pixels, further = reassign_border_pixels(
-                subspace, self.prior, table, labels - first, whitened, masks.missing
-            )
+            if values is None:
+                values = innovation(subspace, whitened, masks.missing).reshape(len(whitened), -1)
+            pixels, further = reassign_border_pixels(subspace, self.prior, table, labels - first, values, masks.missing)
             whitened.reshape(len(whitened), -1)[:, pixels] -= further
+            if subspace.needs_neighbours:  # with many bands, the innovation is the values themselves
+                values[:, pixels] -= further
             moved.append((pixels, further))
-        return whitened, moved
+        return whitened, moved, values
 
     def unless_rougher(
         self, stripes: Stripes, patch: Patch, masks: Masks, must_gain: bool
@@ -95,10 +100,10 @@ class Model:
         return stripes.only_in(~refused), np.count_nonzero(refused)
 
     def separated(self, patch: Patch, masks: Masks) -> Separated:
-        whitened = self.destriped(patch, masks)
+        whitened, _, values = self._destriped(patch, masks)
         if self.impulses is None and not masks.has_holes:
             return Separated(whitened, masks.missing)
-        search = ImpulseSearch(self.subspace, self.prior, whitened, masks.missing)
+        search = ImpulseSearch(self.subspace, self.prior, whitened, masks.missing, values)
         if self.impulses is not None:
             search.run(self.impulses)
         return search.finish()

@@ -22,7 +22,7 @@ from .scene import Scene
 
 # Pixels of a line. A stripe is then known to a sixteenth of the noise, a quarter of what denoising leaves.
 _ENOUGH = 250
-_ENOUGH_AMONG_FEW = 1400  # where the scene's detail is what hides it, and is several times the noise
+_ENOUGH_AMONG_FEW = 1100  # where the scene's detail is what hides it, and is several times the noise
 _RUN = 32  # pixels of a line that are measured together where neighbours are needed
 
 _Surveyors = Sequence[Union[Surveyor, ThroughputGauge]]
