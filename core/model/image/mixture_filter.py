@@ -22,9 +22,9 @@ _MOST_CLASSES = 16
 _MOST_COMPONENTS = 32
 # Classes times components. Many components mean little noise, where more classes only cost time.
 _MOST_FILTERS = 170
-# Classes times pixels. Each class costs the same time, and beyond the first few they add hundredths of a decibel.
-_MOST_PIXEL_CLASSES = 4_000_000
-_FEWEST_CLASSES = 6
+# Operations: a second or two. Each class costs the same, and beyond the first few they add hundredths of a decibel.
+_BUDGET = 2.5e10
+_FEWEST_CLASSES = 3
 _PIXELS_A_DIMENSION = 14
 _MOST_TRAINING_VALUES = 700_000
 _ROUNDS = 4
@@ -92,10 +92,11 @@ def fit_mixture_filter(
         return None
     vectors = whitened_vectors(images[skipped:], subspace.correlation)
     rank, dimensions = len(images) - skipped, len(vectors) - 2
-    if pixels > _MOST_PIXEL_CLASSES and np.count_nonzero(usable) > _MOST_CLASSES * _PIXELS_A_DIMENSION * dimensions:
+    paid_for = int(_BUDGET / (2 * (dimensions + 10) ** 2 * max(pixels, 1)))
+    if not paid_for and np.count_nonzero(usable) > _MOST_CLASSES * _PIXELS_A_DIMENSION * dimensions:
         return _sorted(images[skipped:], vectors, noise, usable, subspace.correlation, skipped)
     most = min(_MOST_CLASSES, _MOST_FILTERS // rank)
-    affordable = min(max(_MOST_PIXEL_CLASSES // max(pixels, 1), _FEWEST_CLASSES), most)
+    affordable = min(max(paid_for, _FEWEST_CLASSES), most)
     # What fewer classes save in the fit goes into more pixels to learn from.
     chosen = np.flatnonzero(usable)
     chosen = chosen[:: max(len(chosen) * (dimensions + 1) * affordable // (_MOST_TRAINING_VALUES * most), 1) | 1]

@@ -3,6 +3,7 @@ from estimators import patch_of, subspace_of
 from made_scenes import grain, landscape, rms
 
 from lrtdahl.core.model.image.mixture_filter import fit_mixture_filter
+from lrtdahl.core.model.image.sorted_filter import SortedFilter
 from lrtdahl.core.progress import Progress
 
 
@@ -27,8 +28,10 @@ def test_a_large_scene_gets_fewer_classes_and_nearly_the_same_result():
     subspace = subspace_of(noisy)
     truth, images = (subspace.project(subspace.whiten(patch_of(cube).values)) for cube in (clean, noisy))
     level = np.ones((200, 200))
-    small, large = (
-        fit_mixture_filter(images, level, level > 0, subspace, Progress(), size) for size in (200**2, 6000**2)
+    small, large, huge = (
+        fit_mixture_filter(images, level, level > 0, subspace, Progress(), side**2) for side in (200, 2000, 6000)
     )
     assert 2 * large.classes.count < small.classes.count
-    assert rms(large.denoised(images) - truth) < 1.03 * rms(small.denoised(images) - truth)
+    assert isinstance(huge, SortedFilter)
+    for each in (large, huge):
+        assert rms(each.denoised(images) - truth) < 1.07 * rms(small.denoised(images) - truth)

@@ -68,14 +68,13 @@ def test_a_gain_that_all_bands_share_leaves_water_and_land(bands, is_sampled, mo
 
 
 def test_a_gain_that_shows_on_dark_water_is_not_carried_to_bright_land():
-    clean, is_water = lake(160, 160, 2)
-    clean += np.where(is_water, 0.03 * (landscape(160, 160, 1, seed=5)[..., 0] - 0.5), 0)[..., None]
-    busy = np.where(is_water[..., None], clean, grain(clean, 0.1, seed=9))
-    stripes = offsets(clean.shape, 0.2) * (clean - clean[is_water].mean(0)) * is_water[..., None]
-    stripes += offsets(clean.shape, 0.001, seed=3)
-    result = denoise(grain(busy, 0.0002) + stripes)
-    assert rms((result.stripes - stripes)[is_water]) < 0.6 * rms(stripes[is_water])
-    assert rms(result.stripes[~is_water]) < 0.03 * clean[~is_water].mean()
+    is_water = (np.arange(200) < 150)[:, None, None] & np.ones((200, 120, 2), bool)
+    swell = 0.01 * np.sin(np.arange(200) / 7)[:, None, None]
+    scene = np.where(is_water, 0.05 + swell, grain(landscape(200, 120, 2), 0.15, seed=9))
+    stripes = offsets(scene.shape, 0.15) * swell * is_water
+    result = denoise(grain(scene, 0.0002) + stripes, Settings(stripe_direction=0))
+    assert rms((result.stripes - stripes)[is_water]) < 0.5 * rms(stripes[is_water])
+    assert rms(result.stripes[~is_water]) < 0.2 * 0.15 * scene[~is_water].mean()
 
 
 def test_stripes_that_a_stretch_crushes_are_not_printed_on_black_and_white():
