@@ -94,8 +94,13 @@ def _runs(labels: np.ndarray, axis: int) -> np.ndarray | None:
     """Where each run of equal rows or columns starts. None where they are too short to save work."""
     if not labels.size:
         return None
-    starts = np.flatnonzero(np.r_[True, np.diff(labels, axis=axis).any(1 - axis)])
-    return starts if len(starts) <= max(labels.shape[axis] // 4, 1) else None
+    most = max(labels.shape[axis] // 4, 1)
+    # A few rows or columns are enough to rule out oblique lines.
+    for some in (labels[:, :16] if axis == 0 else labels[:16], labels):
+        starts = np.flatnonzero(np.r_[True, np.diff(some, axis=axis).any(1 - axis)])
+        if len(starts) > most:
+            return None
+    return starts
 
 
 def _reduced(operation: Any, images: np.ndarray, axis: int, dtype: type | None) -> np.ndarray:

@@ -14,7 +14,7 @@ from ...numerics.blas import gram, matmul
 from ...numerics.slabs import cached_spans
 from ...progress import Progress
 from ..noise.correlation import Correlation
-from .neighbourhoods import neighbour_sums, noise_factor, whitened_vectors
+from .neighbourhoods import noise_factor, whitened_vectors
 from .sorted_filter import SortedFilter, Sorter
 from .subspace import Subspace
 
@@ -120,8 +120,8 @@ def _sorted(
     correlation: Correlation,
     skipped: int,
 ) -> SortedFilter:
-    rank, sorter, chosen = len(images), Sorter.of(images, usable), np.flatnonzero(usable)
-    classes = sorter.classes(neighbour_sums(images))[chosen]
+    rank, sorter, chosen = len(images), Sorter.of(np.ascontiguousarray(images[0]), usable), np.flatnonzero(usable)
+    classes = sorter.classes(np.ascontiguousarray(images[0]))[chosen]
     whitening = np.kron(np.linalg.inv(noise_factor(rank, correlation)), np.eye(rank))
     filters = []
     for index in range(sorter.count):

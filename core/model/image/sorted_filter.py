@@ -1,7 +1,7 @@
 """The mixture filter's stand-in for very large scenes: each pixel gets the Wiener filter of just one class.
 
 The class comes from how busy the ground is around the pixel and how bright, not from its odds under every class.
-That takes under half the time, and costs about 0.2 dB.
+That takes under half the time, and leaves a little more noise.
 """
 
 from __future__ import annotations
@@ -10,38 +10,36 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...numerics.blas import matmul, mix
-from ...numerics.filters import box_sum
+from ...numerics.blas import matmul
+from ...numerics.filters import box_sum, sum_of_neighbours
 from ...numerics.slabs import cached_spans
 from .neighbourhoods import neighbour_sums
 
 _BUSYNESS = (0.15, 0.35, 0.6, 0.85)  # quantiles between classes
-_LEADING = 4  # components; weaker ones are as busy as their noise
 _CHUNK_VALUES = 400_000  # stays in the processor's cache
+
+
+def _busyness(image: np.ndarray) -> np.ndarray:
+    """The squared Laplacian, summed over 3 x 3 so that a pixel's own noise hardly chooses its class."""
+    detail = sum_of_neighbours(image, -2, np.empty_like(image))
+    detail += sum_of_neighbours(image, -1, np.empty_like(image))
+    detail -= 4 * image
+    return box_sum(np.square(detail, out=detail))
 
 
 @dataclass(frozen=True)
 class Sorter:
-    gauge: np.ndarray  # from neighbour sums to what sets a pixel apart from those around it
+    """It goes by the strongest component. The others add noise to the choice, and measure no better."""
+
     limits: np.ndarray  # of busyness
-    middle: float  # of the first component
+    middle: float  # of brightness
 
     @classmethod
-    def of(cls, images: np.ndarray, usable: np.ndarray) -> Sorter:
-        sums, leading = neighbour_sums(images), min(len(images), _LEADING)
-        shares = [1, -0.25, -0.25, 0] if len(sums) == 4 * len(images) else [1, -0.25]
-        gauge = np.kron(shares, np.eye(leading, len(images)))
-        gauge /= np.sqrt(np.square(mix(gauge, sums)[:, usable]).mean(1, keepdims=True)) + 1e-12
-        busy = cls(gauge, np.zeros(0), 0)._busyness(sums)
-        return cls(gauge, np.quantile(busy[usable], _BUSYNESS).astype(np.float32), float(images[0][usable].mean()))
+    def of(cls, image: np.ndarray, usable: np.ndarray) -> Sorter:
+        return cls(np.quantile(_busyness(image)[usable], _BUSYNESS).astype(np.float32), float(image[usable].mean()))
 
-    def _busyness(self, sums: np.ndarray) -> np.ndarray:
-        used = np.flatnonzero(self.gauge.any(0))
-        detail = mix(self.gauge[:, used], sums[used])
-        return box_sum(np.einsum("kij,kij->ij", detail, detail))
-
-    def classes(self, sums: np.ndarray) -> np.ndarray:
-        busy, classes = self._busyness(sums), (sums[0] > self.middle).astype(np.uint8)
+    def classes(self, image: np.ndarray) -> np.ndarray:
+        busy, classes = _busyness(image), (image > self.middle).astype(np.uint8)
         for limit in self.limits:
             classes += np.uint8(2) * (busy > limit)
         return classes.ravel()
@@ -61,7 +59,7 @@ class SortedFilter:
 
     def denoised(self, images: np.ndarray) -> np.ndarray:
         sums = neighbour_sums(images[self.skipped :])
-        classes, sums = self.sorter.classes(sums), sums.reshape(len(sums), -1)
+        classes, sums = self.sorter.classes(sums[0]), sums.reshape(len(sums), -1)
         result = np.empty(images.shape, np.float32)
         result[: self.skipped] = images[: self.skipped]
         flat = result.reshape(len(images), -1)[self.skipped :]

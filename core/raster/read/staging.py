@@ -81,6 +81,8 @@ class ScratchStore:
     def copy(self, box: Box, out: np.ndarray) -> None:
         with self._explained():
             for held, offset in self._boxes:
+                if held[1].start >= box[1].stop or held[1].stop <= box[1].start:
+                    continue  # as nearly all are, of hundreds
                 shared = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(box, held))
                 if min(box_shape(shared)) > 0:
                     self._copy_from(offset, box_shape(held), shifted(shared, held, -1), out[shifted(shared, box, -1)])

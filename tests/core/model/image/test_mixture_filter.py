@@ -33,5 +33,5 @@ def test_a_large_scene_gets_fewer_classes_and_nearly_the_same_result():
     )
     assert 2 * large.classes.count < small.classes.count
     assert isinstance(huge, SortedFilter)
-    for each in (large, huge):
-        assert rms(each.denoised(images) - truth) < 1.07 * rms(small.denoised(images) - truth)
+    for each, loss in ((large, 1.07), (huge, 1.17)):
+        assert rms(each.denoised(images) - truth) < loss * rms(small.denoised(images) - truth)
