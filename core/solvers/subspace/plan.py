@@ -67,8 +67,10 @@ def make_plan(scene: Scene, samples: list[Sample], restoring: bool) -> Plan | No
             del estimate
             with fitting.part(0.1, 1).paced(_USUAL_CHECKS) as paced:
                 start = first_look(replace(scene, progress=paced), samples.pop())
-                fitted = start and fit_sample(start)
-            return fitted and _finished(*fitted, exponents, progress, sampled, restoring)
+                if start is None:
+                    return None
+                fit, convergence = fit_sample(start)
+            return _finished(fit, convergence, exponents, progress, sampled, restoring)
     except np.linalg.LinAlgError as error:
         raise Diverged from error
 
