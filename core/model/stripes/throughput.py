@@ -120,7 +120,11 @@ def _is_shared(steps: Steps, filled: np.ndarray, black: np.ndarray, weights: np.
 
 def fit_throughput(sums: Sums, detectors: DetectorMap, progress: Progress) -> np.ndarray | None:
     """Each line's gain error, or None."""
-    edges = np.flatnonzero(sums["edge_weight"][0, 1:-1] > 0) + 1 if sums else np.zeros(0, np.intp)
+    edges = (
+        np.flatnonzero(sums["edge_lever"][..., 1:-1].sum((0, 1)) * _UNIT**2 > TINY) + 1
+        if sums
+        else np.zeros(0, np.intp)
+    )
     share = (
         _share_that_scales({name: values[..., edges].astype(float) for name, values in sums.items()})
         if edges.size

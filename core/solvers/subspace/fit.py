@@ -43,11 +43,11 @@ def fit_sample(start: Start) -> tuple[Refinement, tuple[float, ...]]:
 def _is_linear(fit: Refinement) -> bool:
     """With Gaussian noise and one family of steady, sharp offsets, the subspace does not depend on the stripes.
 
-    With others it hardly does once they have been taken off. They do depend on it, so they take further rounds unless
+    With other steady ones it hardly does once they are off. They do depend on it, so they take further rounds unless
     a survey will measure them again.
     """
     unknown, families = fit.separated.unknown, fit.model.stripes
-    if families and fit.start.sample.is_whole:
+    if any(fit.start.sample.is_whole or stripes.varies_along for stripes in families):
         return False
     is_plain = all(stripes.is_offset and stripes.detectors.kernel is Kernel.NEAREST for stripes in families)
     if fit.rounds < 2 and (len(families) > 1 or not is_plain):
