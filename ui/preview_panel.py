@@ -50,14 +50,16 @@ class PreviewPanel(QGroupBox):
         top.addWidget(self.button)
         top.addWidget(self.picker)
         top.addStretch()
-        top.addWidget(self.whole)
+        bottom = QHBoxLayout()
+        bottom.addWidget(self.status, 1)
+        bottom.addWidget(self.whole)
         self._pages = QStackedWidget()
         self._pages.addWidget(self.hint)
         self._pages.addWidget(self._results())
         layout = QVBoxLayout(self)
         layout.addLayout(top)
         layout.addWidget(self._pages, 1)
-        layout.addWidget(self.status)
+        layout.addLayout(bottom)
         self.clear()
 
     def band_in_file(self) -> int | None:
