@@ -50,6 +50,7 @@ class Sample:
     patch: Patch
     window_count: int
     is_whole: bool
+    coverage: float = 1.0  # the share of the scene that has data, as far as the windows tell
 
     @property
     def fitting_mb(self) -> int:
@@ -77,7 +78,7 @@ def draw_sample(cube: Cube, progress: Progress) -> Sample:
         return Sample(whole, 1, is_whole=True)
     side = max(math.isqrt(wanted) // _WINDOWS_A_SIDE, _SHORTEST_SIDE)
     height, width = min(side, rows), min(side, columns)
-    patches = _windows_with_data(cube, height, width, wanted, progress)
+    patches, coverage = _windows_with_data(cube, height, width, wanted, progress)
     if not patches:
         raise InputError("The scene has no valid pixel.")
     values = np.full((bands, len(patches), height + 1, width), np.nan, patches[0].values.dtype)
@@ -86,11 +87,16 @@ def draw_sample(cube: Cube, progress: Progress) -> Sample:
         values[:, index, :height] = patch.values
         places[0, index], places[1, index] = np.pad(patch.rows, ((0, 1), (0, 0)), "edge"), patch.columns
     stacked = Patch(values.reshape(bands, -1, width), places[0].reshape(-1, width), places[1].reshape(-1, width))
-    return Sample(stacked, len(patches), is_whole=False)
+    return Sample(stacked, len(patches), is_whole=False, coverage=coverage)
 
 
-def _windows_with_data(cube: Cube, height: int, width: int, wanted: int, progress: Progress) -> list[Patch]:
-    """Windows on a grid, so that each line is seen at several places. The grid grows denser until it finds data."""
+def _windows_with_data(
+    cube: Cube, height: int, width: int, wanted: int, progress: Progress
+) -> tuple[list[Patch], float]:
+    """Windows on a grid, so that each line is seen at several places. The grid grows denser until it finds data.
+
+    Also the share of the pixels that were looked at which had any.
+    """
     bands, rows, columns = cube.shape
     good = [band for band in range(bands) if band not in cube.bad_bands] or list(range(bands))
     is_good = np.isin(range(bands), good)[:, None, None]
@@ -103,7 +109,7 @@ def _windows_with_data(cube: Cube, height: int, width: int, wanted: int, progres
         places = [(top, left) for top in _starts(rows, height, down) for left in _starts(columns, width, across)]
         found, pixels = [], 0
         # In scattered order, so that stopping early still covers the scene.
-        for index in np.argsort(np.arange(len(places)) * _GOLDEN % 1):
+        for looked, index in enumerate(np.argsort(np.arange(len(places)) * _GOLDEN % 1), 1):
             progress.check()
             top, left = places[index]
             patch = read_patch(cube, (slice(top, top + height), slice(left, left + width)))
@@ -112,9 +118,9 @@ def _windows_with_data(cube: Cube, height: int, width: int, wanted: int, progres
                 found.append(patch)
                 pixels += valid
             if pixels >= wanted or len(found) >= 1.5 * fitting:
-                return found
+                return found, pixels / (looked * height * width)
         if pixels >= 0.6 * wanted or (down, across) == (most_down, most_across):
-            return found
+            return found, pixels / (len(places) * height * width)
         count *= 3
 
 

@@ -14,11 +14,13 @@ from ...progress import Progress
 from .banding import USUAL_WIDTH, banding
 from .gain import take_gain
 from .line_statistics import LineStatistics, measured_places
+from .measured import Measured
 from .piece_search import take_pieces
 from .pieces import Pieces
-from .profile import CAUTION, Belief, Measured, fit_strength, matters, most_probable
+from .profile import most_probable
 from .scene_error import slope
 from .shapes import bars, module_steps, no_wider_than, periodic, sound_level, without_borders
+from .strength import CAUTION, Belief, fit_strength, matters
 from .sums import Sums, Surveyor
 from .tensor import Stripes
 

@@ -10,8 +10,10 @@ import numpy as np
 
 from ...numerics.blas import matmul
 from .line_statistics import LineStatistics
-from .profile import CAUTION, FAINTEST, SIGNIFICANCE, Measured, fit_strength, matters, most_probable
+from .measured import Measured
+from .profile import most_probable
 from .scene_error import TINY
+from .strength import CAUTION, FAINTEST, SIGNIFICANCE, fit_strength, matters
 from .sums import Surveyor
 from .tensor import LARGEST_GAIN_ERROR, Stripes
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...numerics.blas import matmul
 from ...progress import Progress
 from .footprint import Unmixing
-from .profile import Measured
+from .measured import Measured
 from .scene_error import TINY, SceneError, cosine, slope
 from .sums import Sums, Surveyor
 from .trend import Trend

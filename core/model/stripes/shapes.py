@@ -12,7 +12,8 @@ from scipy import ndimage
 
 from ...numerics.blas import gram, matmul
 from ...numerics.robust import spread
-from .profile import FAINTEST, Measured
+from .measured import Measured
+from .strength import FAINTEST
 
 _LONGEST_PERIOD = 80
 _LONE_STEP = 4.0  # deviations, which Gaussian stripes reach on one edge in 16,000

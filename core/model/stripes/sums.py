@@ -19,8 +19,8 @@ from ..sample import Patch
 from ..sparse.impulses import Separated
 from .detector_map import DetectorMap, segment_of
 from .footprint import Footprint, Steps
-from .profile import Belief
 from .response import Response
+from .strength import Belief
 from .tensor import Stripes
 
 _DARKEST = 0.01  # the share of the pixels that dark-object subtraction takes for black

@@ -19,8 +19,10 @@ from ..sample import Patch
 from ..sparse.impulses import Separated
 from .detector_map import DetectorMap, segment_of
 from .footprint import Footprint, Steps, Unmixing
-from .profile import SIGNIFICANCE, Measured, fit_strength, most_probable
+from .measured import Measured
+from .profile import most_probable
 from .scene_error import TINY, SceneError
+from .strength import SIGNIFICANCE, fit_strength
 from .sums import SEGMENTS, WHOLE, PatchSums, Sums, add_up, counted_steps
 from .trend import Trend
 

@@ -9,8 +9,8 @@ import numpy as np
 from ...model.image.subspace import FEW_BANDS
 from ...model.stripes.detector_map import ParallelLines, wrapped
 from ...model.stripes.given_lines import GivenLines
-from ...model.stripes.profile import Belief
 from ...model.stripes.spectrometers import are_alike, second_spectrometer
+from ...model.stripes.strength import Belief
 from ...model.stripes.tensor import Stripes
 from .line_search import LineSearch
 from .model import Model

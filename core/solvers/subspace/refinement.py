@@ -15,8 +15,8 @@ from ...model.sparse.impulses import ImpulseSearch, Separated
 from ...model.sparse.prediction import fit_prior
 from ...model.stripes.detector_map import DetectorMap, ParallelLines, line_groups
 from ...model.stripes.fit import fit_stripes
-from ...model.stripes.profile import Belief
 from ...model.stripes.response import fit_response
+from ...model.stripes.strength import Belief
 from ...model.stripes.sums import Sums, Surveyor, Told, add_up, surveyor_for
 from ...model.stripes.tensor import Stripes
 from ...model.stripes.throughput import ThroughputGauge, find_throughput
@@ -136,10 +136,8 @@ class Refinement:
         """No stripes yet, but how they would depend on the level. It is measured once, before any are taken off."""
         detectors, subspace = family.detectors, self.model.subspace
         if detectors not in self._scalings:
-            bands, seen = (
-                len(subspace.noise),
-                (subspace, detectors, self.patch, self.separated.filled, self.masks.valid),
-            )
+            seen = subspace, detectors, self.patch, self.separated.filled, self.masks.valid
+            bands = len(subspace.noise)
             scaling = Stripes.blank(detectors, bands)
             if bands > 1 and family.bands is None and (found := find_throughput(*seen, self.progress)):
                 self.gauges[detectors], scaling = found[0], replace(scaling, throughput=found[1])

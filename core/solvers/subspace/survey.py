@@ -23,6 +23,7 @@ from .scene import Scene
 # Pixels of a line. A stripe is then known to a sixteenth of the noise, a quarter of what denoising leaves.
 _ENOUGH = 250
 _ENOUGH_AMONG_FEW = 1100  # where the scene's detail is what hides it, and is several times the noise
+_USUAL_PASSES = 0.8  # of the progress bar; the rest is for one that turns out to be needed
 _RUN = 32  # pixels of a line that are measured together where neighbours are needed
 
 _Surveyors = Sequence[Union[Surveyor, ThroughputGauge]]
@@ -51,27 +52,34 @@ def _rounds(fit: Refinement) -> int:
 
 def survey(fit: Refinement, progress: Progress) -> Model:
     """The model with the stripes of the whole scene."""
-    scene, passes = fit.start.scene, passes_needed(fit)
+    passes, usual = passes_needed(fit), progress.part(0, _USUAL_PASSES)
     if not passes:
         return fit.model
     families = [family for family in fit.families if fit.model.stripes_on(family.detectors)] or fit.families
     first = passes - _rounds(fit) if fit.model.stripes else 0
-    scalings = _scalings(fit, families, progress.part(0, first / passes))
+    scalings = _scalings(fit, families, usual.part(0, first / passes))
     # Until the stripes are off, they would be taken for impulses.
     model = replace(fit.model, impulses=None, stripes=tuple(each for each in scalings if each.throughput is not None))
-    last, index = fit.model, first
-    while index < passes:
-        surveyors = [_surveyor(fit, *each, last, model) for each in zip(families, scalings)]
-        totals = _totals(scene, model, surveyors, progress.part(index / passes, (index + 1) / passes))
-        known = [model.stripes_on(family.detectors) or scaling for family, scaling in zip(families, scalings)]
-        fits = scene.side_by_side(lambda each: fit_stripes(*each, scene.progress), list(zip(totals, surveyors, known)))
-        for family, (stripes, mean) in zip(families, fits):
-            model = model.with_stripes(family.detectors, family.confined(stripes)).with_mean(mean)
-        model, index = replace(model, impulses=fit.model.impulses), index + 1
-        if last is fit.model and _varies_along(model) and not _varies_along(last):
-            # Only whole lines showed it, and it needs them cut finer.
-            last, passes, progress = model, max(passes, index + 1), progress.silent() if index == passes else progress
+    for index in range(first, passes):
+        model = _surveyed(fit, families, scalings, fit.model, model, usual.part(index / passes, (index + 1) / passes))
+    if _varies_along(model) and not _varies_along(fit.model):
+        # Only whole lines showed it, and it needs them cut finer.
+        model = _surveyed(fit, families, scalings, model, model, progress.part(_USUAL_PASSES, 1))
     return model
+
+
+def _surveyed(
+    fit: Refinement, families: list[Family], scalings: list[Stripes], last: Model, model: Model, progress: Progress
+) -> Model:
+    """`model` after one more pass, for the terms that `last` has."""
+    scene = fit.start.scene
+    surveyors = [_surveyor(fit, *each, last, model) for each in zip(families, scalings)]
+    totals = _totals(fit, model, surveyors, progress)
+    known = [model.stripes_on(family.detectors) or scaling for family, scaling in zip(families, scalings)]
+    fits = scene.side_by_side(lambda each: fit_stripes(*each, progress), list(zip(totals, surveyors, known)))
+    for family, (stripes, mean) in zip(families, fits):
+        model = model.with_stripes(family.detectors, family.confined(stripes)).with_mean(mean)
+    return replace(model, impulses=fit.model.impulses)
 
 
 def _varies_along(model: Model) -> bool:
@@ -84,13 +92,12 @@ def _scalings(fit: Refinement, families: list[Family], progress: Progress) -> li
     for index, scaling in enumerate(scalings):
         if scaling.throughput is not None:
             plain, gauge = replace(fit.model, impulses=None, stripes=()), fit.gauges[scaling.detectors]
-            total = _totals(fit.start.scene, plain, [gauge], progress)[0]
+            total = _totals(fit, plain, [gauge], progress)[0]
             scalings[index] = replace(scaling, throughput=fit_throughput(total, scaling.detectors, progress))
     return scalings
 
 
 def _surveyor(fit: Refinement, family: Family, scaling: Stripes, last: Model, model: Model) -> Surveyor:
-    """For the terms that `last` has."""
     known = last.stripes_on(family.detectors) or scaling
     surveyor = fit.surveyor(family, known, fit.separated.filled, False, True)
     # Stripes that are still on, and that vary along these lines, would pass for pieces.
@@ -98,17 +105,20 @@ def _surveyor(fit: Refinement, family: Family, scaling: Stripes, last: Model, mo
     return replace(surveyor, subspace=model.subspace, seeks_pieces=is_clear, seeks_drift=True)
 
 
-def _totals(scene: Scene, model: Model, surveyors: _Surveyors, progress: Progress) -> list[Sums]:
+def _totals(fit: Refinement, model: Model, surveyors: _Surveyors, progress: Progress) -> list[Sums]:
     """One pass over the scene."""
     totals: list[Sums] = [{} for _ in surveyors]
-    for parts in scene.each_block(partial(_block_sums, scene, model, surveyors), progress):
+    scene, strides = fit.start.scene, [_stride(fit, surveyor) for surveyor in surveyors]
+    for parts in scene.each_block(partial(_block_sums, scene, model, surveyors, strides), progress):
         for total, surveyor, part in zip(totals, surveyors, parts):
             if part is not None:
                 add_up(total, surveyor.detectors, part)
     return totals
 
 
-def _block_sums(scene: Scene, model: Model, surveyors: _Surveyors, window: Window) -> list[PatchSums | None]:
+def _block_sums(
+    scene: Scene, model: Model, surveyors: _Surveyors, strides: list[int], window: Window
+) -> list[PatchSums | None]:
     # One more pixel across the lines gives the step into the next block.
     axes = {surveyor.detectors.step_axis for surveyor in surveyors}
     rows, columns = (
@@ -116,15 +126,24 @@ def _block_sums(scene: Scene, model: Model, surveyors: _Surveyors, window: Windo
         for axis, (span, size) in enumerate(zip(window, (scene.rows, scene.columns)))
     )
     whole = scene.patch((rows, columns))
-    return [_patch_sums(whole, window, model, surveyor, _stride(scene, model, surveyor)) for surveyor in surveyors]
+    # Oblique lines through a corner are short, and could fall between the runs.
+    is_corner = all(span.start == 0 or span.stop == size for span, size in zip(window, (scene.rows, scene.columns)))
+    return [
+        _patch_sums(whole, window, model, surveyor, 1 if is_corner and not surveyor.detectors.is_aligned else stride)
+        for surveyor, stride in zip(surveyors, strides)
+    ]
 
 
-def _stride(scene: Scene, model: Model, surveyor: Surveyor | ThroughputGauge) -> int:
+def _stride(fit: Refinement, surveyor: Surveyor | ThroughputGauge) -> int:
     """Of long lines, one run of pixels in this many is measured."""
     if isinstance(surveyor, Surveyor) and surveyor.segments > SEGMENTS:
         return 1
-    length = scene.rows * scene.columns * surveyor.detectors.density / surveyor.detectors.count
-    return max(int(length // (_ENOUGH_AMONG_FEW if model.subspace.needs_neighbours else _ENOUGH)), 1)
+    scene, detectors = fit.start.scene, surveyor.detectors
+    # A collar takes up to half of a scene, and mostly whole lines. Less data than that is an island, with short ones.
+    length = (
+        scene.rows * scene.columns * detectors.density / detectors.count * min(2 * fit.start.sample.coverage, 1) ** 0.5
+    )
+    return max(int(length // (_ENOUGH_AMONG_FEW if fit.model.subspace.needs_neighbours else _ENOUGH)), 1)
 
 
 def _patch_sums(

@@ -55,6 +55,19 @@ def test_a_small_island_of_data_is_found():
     assert rms(denoise(island).restored[5:55, 640:690] - clean) < 0.02
 
 
+def test_long_lines_are_measured_at_a_stride_but_not_those_of_an_island(monkeypatch):
+    from lrtdahl.core.solvers.subspace import survey
+
+    monkeypatch.setattr(survey, "_ENOUGH_AMONG_FEW", 100)
+    clean = landscape(400, 300, 4)
+    stripes = offsets(clean.shape, degrees=20)
+    noisy = grain(clean) + stripes
+    assert rms(denoise(noisy).stripes - stripes) < 0.6 * rms(stripes)
+    island = np.full_like(noisy, np.nan)
+    island[34:94, 100:200] = noisy[34:94, 100:200]
+    assert rms(denoise(island).stripes - stripes) < 0.7 * rms(stripes)
+
+
 def test_the_number_of_threads_does_not_matter():
     noisy = grain(CLEAN) + offsets(CLEAN.shape)
     one, three = (denoise(noisy, Settings(threads=count, memory_mb=24 * count)).restored for count in (1, 3))
