@@ -21,6 +21,7 @@ _PHASES = 12  # tried within a pixel's width
 _NARROWEST, _WIDEST = 0.6, 3.2  # pitches, in pixels: from a coarser grid than the sensor's to 30 m data at 10 m
 # A wrong kernel or pitch leaves a fifth of the stripes. Lines that leave only this much more are as good, and simpler.
 AS_GOOD = 0.95
+_LEAST_MEAN_WIDTH = 0.9  # of uneven lines, in even ones
 _LEAST_SLANT = 4  # pixels from end to end
 _PADDING = 16  # of the periodogram, which then places the lines within 1/32 of their width at the scene's ends
 # Lines that hold over the whole scene explain about three times what they do within single cells of the evidence.
@@ -67,8 +68,11 @@ def align(evidence: Evidence, rough: ParallelLines, leeway: float, progress: Pro
     if is_fitted.all() or not is_fitted.any() or evidence.extent * min(np.abs(even.normal)) < _LEAST_SLANT:
         return even
     uneven = unevenly_spaced(evidence.at(is_fitted), sharp, progress)
-    is_uneven = _is_better(evidence.at(~is_fitted), uneven, even)
-    return unevenly_spaced(evidence, sharp, progress) if is_uneven else even
+    if not _is_better(evidence.at(~is_fitted), uneven, even):
+        return even
+    uneven = unevenly_spaced(evidence, sharp, progress)
+    # Many more lines only cut the even ones up, to follow what taking the fine detail made of broad stripes.
+    return uneven if uneven.pitch > _LEAST_MEAN_WIDTH * even.pitch else even
 
 
 def _sharpest(evidence: Evidence, lines: ParallelLines, count: int, step: float, progress: Progress) -> ParallelLines:
