@@ -13,7 +13,7 @@ from scipy import fft, ndimage
 
 from ...numerics.interpolation import Kernel
 from ...progress import Progress
-from .detector_map import ParallelLines, wrapped
+from .detector_map import ParallelLines, nearest_line, wrapped
 from .evidence import STRETCH, Evidence, explained
 from .uneven_lines import unevenly_spaced
 
@@ -21,7 +21,7 @@ _PHASES = 12  # tried within a pixel's width
 _NARROWEST, _WIDEST = 0.6, 3.2  # pitches, in pixels: from a coarser grid than the sensor's to 30 m data at 10 m
 # A wrong kernel or pitch leaves a fifth of the stripes. Lines that leave only this much more are as good, and simpler.
 AS_GOOD = 0.95
-_LEAST_MEAN_WIDTH = 0.9  # of uneven lines, in even ones
+_ALIKE = 0.3  # as a correlation. Lines that straddle uneven borders share a little too
 _LEAST_SLANT = 4  # pixels from end to end
 _PADDING = 16  # of the periodogram, which then places the lines within 1/32 of their width at the scene's ends
 # Lines that hold over the whole scene explain about three times what they do within single cells of the evidence.
@@ -67,12 +67,19 @@ def align(evidence: Evidence, rough: ParallelLines, leeway: float, progress: Pro
     # Close to an axis, a narrow line is one short piece, and cannot show that it holds all through the scene.
     if is_fitted.all() or not is_fitted.any() or evidence.extent * min(np.abs(even.normal)) < _LEAST_SLANT:
         return even
-    uneven = unevenly_spaced(evidence.at(is_fitted), sharp, progress)
-    if not _is_better(evidence.at(~is_fitted), uneven, even):
+    # The fine detail of broad stripes varies within a line, and free borders would follow that.
+    if _are_broad(evidence, even):
         return even
-    uneven = unevenly_spaced(evidence, sharp, progress)
-    # Many more lines only cut the even ones up, to follow what taking the fine detail made of broad stripes.
-    return uneven if uneven.pitch > _LEAST_MEAN_WIDTH * even.pitch else even
+    uneven = unevenly_spaced(evidence.at(is_fitted), sharp, progress)
+    is_uneven = _is_better(evidence.at(~is_fitted), uneven, even)
+    return unevenly_spaced(evidence, sharp, progress) if is_uneven else even
+
+
+def _are_broad(evidence: Evidence, lines: ParallelLines) -> bool:
+    """Whether neighbouring lines are alike. In fine detail, lines with stripes of their own are opposite."""
+    labels = nearest_line(lines, evidence.rows, evidence.columns)
+    sums = np.array([np.bincount(labels, row) for row in evidence.values])
+    return bool((sums[:, 1:] * sums[:, :-1]).sum() > _ALIKE * np.square(sums).sum())
 
 
 def _sharpest(evidence: Evidence, lines: ParallelLines, count: int, step: float, progress: Progress) -> ParallelLines:
