@@ -16,7 +16,7 @@ from .gain import take_gain
 from .line_statistics import LineStatistics, measured_places
 from .measured import Measured
 from .piece_search import take_pieces
-from .pieces import Pieces
+from .pieces import FEWEST_PIECES, Pieces
 from .profile import most_probable
 from .scene_error import slope
 from .shapes import bars, module_steps, no_wider_than, periodic, sound_level, without_borders
@@ -24,7 +24,6 @@ from .strength import CAUTION, Belief, fit_strength, matters
 from .sums import Sums, Surveyor
 from .tensor import Stripes
 
-_FEWEST_PIECES = 3  # on lines that show nothing else; one or two are as likely a wake or a fence
 _IDLE = 0.05  # noise levels: taking off less changes the error by a hundredth of a decibel
 _FEWEST_WITNESSES = 3  # bands, for a piece in one of them to be told from a road
 
@@ -55,7 +54,7 @@ def fit_stripes(
     if drift or any(term is not None for term in (gain, stripes.gain, pieces)):
         offset = _offset(statistics, surveyor)
     mean = subspace.mean + subspace.noise * statistics.mean_without(offset)
-    is_plain = pieces is not None and (surveyor.told.belief or np.count_nonzero(pieces.any((0, 1))) >= _FEWEST_PIECES)
+    is_plain = pieces is not None and (surveyor.told.belief or np.count_nonzero(pieces.any((0, 1))) >= FEWEST_PIECES)
     if not is_plain and all(term is None for term in (offset, gain, stripes.throughput, *drift)):
         return None, mean
 

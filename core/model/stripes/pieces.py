@@ -10,6 +10,8 @@ from ..sample import Patch
 from .detector_map import DetectorMap, segment_of
 from .footprint import Footprint
 
+FEWEST_PIECES = 3  # to show that a sensor makes them; one or two are as likely a wake or a fence
+
 
 @dataclass(frozen=True)
 class Pieces:

@@ -12,7 +12,7 @@ from ..image.subspace import FEW_BANDS, Subspace
 from ..sample import Patch
 from .detector_map import DetectorMap
 from .footprint import Footprint
-from .pieces import Pieces
+from .pieces import FEWEST_PIECES, Pieces
 from .response import Response
 
 LARGEST_GAIN_ERROR = 0.5
@@ -48,7 +48,8 @@ class Stripes:
         """Whether the lines are worth cutting finer. Among many bands, the subspace leaves little of a few pieces."""
         if len(self.series) > 1 or self.pieces is None:
             return len(self.series) > 1
-        return len(self.pivot) <= FEW_BANDS or self.pieces.table.any(0).sum() > _COMMON * self.series.size
+        count = np.count_nonzero(self.pieces.table.any(0))
+        return count >= (FEWEST_PIECES if len(self.pivot) <= FEW_BANDS else _COMMON * self.series.size)
 
     @property
     def is_offset(self) -> bool:

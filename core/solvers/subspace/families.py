@@ -88,7 +88,8 @@ def add_family(fit: Refinement, tried: list[float]) -> bool:
             continue
         # Parallel to a known family, lines must be aligned in what that leaves.
         lines = next((each for each in fit.runners_up if not known and _is_within(_SAME, each.degrees, angle)), None)
-        lines = lines or search.lines_near(angle)
+        # Following a roll takes many times as long again, and the ground's own faint lines always seem to have one.
+        lines = lines or search.lines_near(angle, may_bend=coherence >= _FAINTEST)
         twins = [each for each in fit.families if _is_within(parallel, each.detectors.degrees, angle, lines.degrees)]
         for twin in twins:
             if pair := _two_spectrometers(fit, twin, lines):

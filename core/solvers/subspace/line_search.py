@@ -53,9 +53,9 @@ class LineSearch:
         count = abs(down) * (self._scene.rows - 1) + right * (self._scene.columns - 1) + 1
         return min(count, self._scene.rows * self._scene.columns / count) >= _SHORTEST_LINE
 
-    def lines_near(self, angle: float, is_given: bool = False) -> ParallelLines:
+    def lines_near(self, angle: float, is_given: bool = False, may_bend: bool = True) -> ParallelLines:
         straight = self._straight(angle, is_given)
-        if not self._detail.loses_track(straight):
+        if not may_bend or not self._detail.loses_track(straight):
             return straight
         return follow_roll(self._strips(straight), straight, not is_given, self._scene.progress) or straight
 
