@@ -66,7 +66,7 @@ class DenoiseDialog(QDialog):
         # Enter ends the typing of a number. It must not also press a button.
         for button in self.findChildren(QPushButton):
             button.setAutoDefault(False)
-        self.resize(1180, 660)
+        self.resize(1300, 660)
         QgsGui.enableAutoGeometryRestore(self)
         self.form.input.layers.setFocus()
         self._connect()
