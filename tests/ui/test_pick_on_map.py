@@ -77,5 +77,6 @@ def test_a_click_centres_the_window(dialog, canvas, project, scene, finish, qtbo
     assert dialog.preview.shown.corner == (0, 23, 8)
     (outline,) = (item for item in canvas.items() if isinstance(item, QgsRubberBand) and item.size())
     assert outline.getPoint(0, 0).compare(on_map(8, 23), 1e-6)
+    qtbot.waitUntil(dialog.isVisible)
     dialog.close()
     assert outline.size() == 0
