@@ -42,7 +42,7 @@ class Dropouts:
             return np.zeros(image.shape, bool)
         image = image * self.sign
         # Dropouts can be the majority, so the ground's level is taken from the soundest value around each.
-        soundest = ndimage.minimum_filter(np.nan_to_num(image, nan=np.nanmax(image, initial=0)), 3)
+        soundest = ndimage.minimum_filter(np.nan_to_num(image, nan=np.fmax.reduce(image, None, initial=0)), 3)
         departure = image - _wide_median(soundest)
         departure -= quantile(departure.ravel(), 0.5)
         return np.asarray((departure > _LIKELY * spread(departure[None])[0]) & lines.spread(is_crowded[None])[0])

@@ -117,8 +117,10 @@ def test_values_that_a_stripe_pushed_to_the_top_come_down_and_a_saturated_cloud_
 @pytest.mark.parametrize("how", ["repeated", "interpolated"])
 def test_bands_with_larger_pixels_lose_their_own_stripes(how):
     def enlarged(cube):
-        order = 0 if how == "repeated" else 1
-        return ndimage.zoom(cube, (2, 2, 1), order=order, mode="nearest", grid_mode=True)[1:, :-1]
+        cube = cube.repeat(2, 0).repeat(2, 1)
+        for axis in (0, 1) if how == "interpolated" else ():
+            cube = ndimage.convolve1d(cube, [0.25, 0.5, 0.25], axis)
+        return cube[1:, :-1]
 
     fine, coarse = landscape(159, 159, 3), landscape(80, 80, 2, seed=1)
     stripes = enlarged(offsets(coarse.shape, degrees=14))
