@@ -81,11 +81,11 @@ def matmul(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return out
 
 
-def add_product(out: np.ndarray, left: np.ndarray, right: np.ndarray, factor: float = 1.0) -> None:
-    """`out += factor * left @ right` with no temporary. The rows of `out` must be contiguous."""
+def add_product(out: np.ndarray, left: np.ndarray, right: np.ndarray, factor: float = 1.0, keep: float = 1.0) -> None:
+    """`out = keep * out + factor * left @ right` with no temporary. The rows of `out` must be contiguous."""
     if out.dtype not in (np.float32, np.float64) or not (out.flags.c_contiguous or _row_major(out)):
         raise ValueError("the target must be a floating-point matrix with contiguous rows")
-    _gemm(left, right, out, factor, 1.0)
+    _gemm(left, right, out, factor, keep)
 
 
 def mix(matrix: np.ndarray, images: np.ndarray) -> np.ndarray:

@@ -80,31 +80,6 @@ def spread_into(images: np.ndarray, known: np.ndarray, reach: int) -> np.ndarray
     return np.ascontiguousarray(padded[..., 1:-1, 1:-1])
 
 
-def _middle(first: np.ndarray, second: np.ndarray, third: np.ndarray) -> np.ndarray:
-    low, high = np.minimum(first, second), np.maximum(first, second)
-    return np.maximum(low, np.minimum(high, third, out=high), out=low)
-
-
-def box_median(images: np.ndarray) -> np.ndarray:
-    """The median of each 3 x 3 neighbourhood: sort each column of three, then combine three columns."""
-    padded = np.pad(images, [(0, 0)] * (images.ndim - 2) + [(1, 1), (1, 1)], "reflect")
-    flat, width = padded.ravel(), padded.shape[-1]
-    medians = np.empty_like(flat)  # each at its neighbourhood's first pixel
-    for span in cached_spans(len(flat) - 2 * width - 2, 2):
-        above, centre, below = (flat[span.start + at : span.stop + at + 2] for at in (0, width, 2 * width))
-        low, high = np.minimum(above, centre), np.maximum(above, centre)
-        middle = np.minimum(high, below)
-        np.maximum(low, middle, out=middle)
-        np.minimum(low, below, out=low)
-        np.maximum(high, below, out=high)
-        medians[span] = _middle(
-            np.maximum(np.maximum(low[:-2], low[1:-1]), low[2:]),
-            _middle(middle[:-2], middle[1:-1], middle[2:]),
-            np.minimum(np.minimum(high[:-2], high[1:-1]), high[2:]),
-        )
-    return medians.reshape(padded.shape)[..., :-2, :-2]
-
-
 def as_slice(rising: np.ndarray) -> np.ndarray | slice:
     """Evenly spaced indices as a slice, which spares a copy. Others stay as they are."""
     steps = np.diff(rising)

@@ -11,6 +11,15 @@ from scipy import sparse
 _MANY_PIXELS = 6000  # from which a sparse product for each image repays its call
 
 
+def membership(labels: np.ndarray, count: int) -> sparse.csc_matrix:
+    """Groups x pixels, for labels from 0 to under `count`. It takes no sorting to make."""
+    labels = labels.astype(np.int32, copy=False).ravel()
+    if labels.size and not 0 <= labels.min() <= labels.max() < count:  # SciPy would write outside its result
+        raise ValueError(f"a label lies outside the {count} groups")
+    parts = np.ones(labels.size, np.float32), labels, np.arange(labels.size + 1, dtype=np.int32)
+    return sparse.csc_matrix(parts, (count, labels.size))
+
+
 class Groups:
     """Pixels grouped by a label image, which may be one row or one column that broadcasts.
 
@@ -24,7 +33,7 @@ class Groups:
             labels = labels if runs is None else np.take(labels, runs, axis)
         present = np.bincount(labels.ravel()) > 0
         self.ids = np.flatnonzero(present)
-        self._compact = (np.cumsum(present) - 1)[labels]
+        self._compact = np.take(np.cumsum(present) - 1, labels, mode="wrap")
 
     @classmethod
     def of_pairs(cls, first: np.ndarray, second: np.ndarray) -> Groups:
@@ -39,10 +48,7 @@ class Groups:
 
     @cached_property
     def _members(self) -> sparse.csc_matrix:
-        """Groups x pixels. It takes no sorting to make."""
-        count = self._compact.size
-        parts = np.ones(count, np.float32), self._compact.ravel().astype(np.int32), np.arange(count + 1, dtype=np.int32)
-        return sparse.csc_matrix(parts, (len(self.ids), count))
+        return membership(self._compact, len(self.ids))
 
     def reduce(self, operation: Any, images: np.ndarray, dtype: type | None = None) -> np.ndarray:
         """Images x groups, from images x height x width."""
@@ -96,11 +102,12 @@ def _runs(labels: np.ndarray, axis: int) -> np.ndarray | None:
         return None
     most = max(labels.shape[axis] // 4, 1)
     # A few rows or columns are enough to rule out oblique lines.
-    for some in (labels[:, :16] if axis == 0 else labels[:16], labels):
-        starts = np.flatnonzero(np.r_[True, np.diff(some, axis=axis).any(1 - axis)])
-        if len(starts) > most:
+    lines = labels.T if axis else labels
+    for some in (lines[:, :: max(lines.shape[1] // 16, 1)], lines):
+        changes = np.flatnonzero((some[1:] != some[:-1]).any(1))
+        if len(changes) >= most:
             return None
-    return starts
+    return np.r_[0, changes + 1]
 
 
 def _reduced(operation: Any, images: np.ndarray, axis: int, dtype: type | None) -> np.ndarray:

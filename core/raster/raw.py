@@ -22,6 +22,7 @@ INTERLEAVES = {"bsq": (0, 1, 2), "bil": (1, 0, 2), "bip": (1, 2, 0)}
 
 _BUFFER_BYTES = 1 << 20  # stays in the processor's cache
 _SKIP_BYTES = 1 << 14  # reading through a shorter gap is quicker than another call
+_FETCHED_TOGETHER = 32  # bands; more would make the reads from the file short
 _DIRECT_COLUMNS = 2048  # a window is cut from whole lines, which stops paying where they are longer
 
 
@@ -104,7 +105,9 @@ class RawPixels:
         self._name, self._file, self._stored, self._starts = name, file, dtype, starts
         seekable = isinstance(file, PositionalFile)
         direct = seekable and interleave != "bip" and shape[2] <= _DIRECT_COLUMNS
-        self.layout = Layout(shape, dtype.newbyteorder("="), (1, 1, 1), order, seekable, direct)
+        # A window of a copy takes a read from each piece that was fetched, so few bands are fetched together.
+        block = (shape[0] if seekable and shape[0] <= _FETCHED_TOGETHER else 1, 1, 1)
+        self.layout = Layout(shape, dtype.newbyteorder("="), block, order, seekable, direct)
 
     def copy(self, box: Box, out: np.ndarray) -> None:
         try:

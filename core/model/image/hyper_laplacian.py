@@ -11,21 +11,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.blas import matmul, mix
-from ...numerics.filters import NEIGHBOURS, any_known, box_sum, spread_into
+from ...numerics.filters import NEIGHBOURS, any_known, spread_into
 from ...numerics.slabs import cached_spans
-from ...progress import Progress
 from ...settings import USUAL_LAMBDA1, Settings
-from .mixture_filter import MixtureFilter, fit_mixture_filter
-from .sorted_filter import SortedFilter
+from .mixture_filter import MixtureFilter
 from .subspace import Subspace
 
 # How far a pixel's influence reaches, so the margin that keeps blocks from showing seams.
 REACH = 4
 _USUAL_STRENGTH = 0.07
 _USUAL_SPECTRAL_STRENGTH = 0.02
-_MIXTURE_SHARE = 0.85
 _FLAT = 0.005  # a squared step, in usual steps, below which reweighting stops
 _DESCENTS = 4
+_COMPLETE = 0.999  # of the values; so few missing ones add no noise to speak of
 
 # In a flattened image: how far on the next pixel lies, and the weight of each pixel's edge to it.
 _Edges = tuple[int, np.ndarray]
@@ -37,16 +35,20 @@ class Smoother:
     strengths: tuple[float, float]  # height, width
     noise: np.ndarray  # the standard deviation in each coefficient image, above 1 where values are missing
     step_power: np.ndarray  # each component's mean squared step, without noise
-    mixture: MixtureFilter | SortedFilter | None
-    mixture_share: float
     spectral: np.ndarray  # rank x rank: the spectral term, applied to each pixel
+    mixture: MixtureFilter | None = None
+    mixture_share: float = 0.0
+
+    @property
+    def gauge(self) -> np.ndarray:
+        """The weight of each component's squared step in the size of an edge, which is 1 for a usual one."""
+        share = self.step_power / (self.step_power + 2)
+        return np.asarray(share / share.sum() / self.step_power)
 
     def smoothed(self, coefficients: np.ndarray, certainty: np.ndarray | None, inside: np.ndarray) -> np.ndarray:
         """`certainty` is the share of each coefficient that was measured, and `inside` the pixels of the scene."""
         noise = self.noise[:, None, None]
-        if certainty is not None:
-            coefficients = spread_into(coefficients, any_known(certainty == 0), 2 * REACH)
-        start = target = coefficients
+        start = target = coefficients = without_holes(coefficients, certainty)
         if self.mixture is not None:
             start = self.mixture.denoised(coefficients / noise)
             start *= noise
@@ -56,25 +58,23 @@ class Smoother:
         result = target
         if any(self.strengths):
             result = self._descend(target, certainty, self._stiffness(start, inside))
-        return _guarded(coefficients, mix(self.spectral, result), self.noise, certainty)
+        change = coefficients - mix(self.spectral, result)
+        guard(change, self.noise, certainty)
+        return np.subtract(coefficients, change, out=change)
 
     def _stiffness(self, images: np.ndarray, inside: np.ndarray) -> list[_Edges]:
         """The weights of the quadratic that touches the lp norm at `images`, for each direction."""
-        share = self.step_power / (self.step_power + 2)
-        gauge = (share / share.sum() / self.step_power)[None]
-        flat, edges = images.reshape(len(images), -1), []
+        gauge, flat, edges = self.gauge[None], images.reshape(len(images), -1), []
         for (later, earlier), step, p, strength in zip(
             NEIGHBOURS, (inside.shape[1], 1), self.exponents, self.strengths
         ):
             is_edge = np.zeros_like(inside)
             is_edge[earlier] = inside[later] & inside[earlier]
-            weights = np.empty(inside.size - step, np.float32)
-            for span in cached_spans(len(weights), len(flat) // 4):
+            sizes = np.empty(inside.size - step, np.float32)
+            for span in cached_spans(len(sizes), len(flat) // 4):
                 steps = flat[:, step:][:, span] - flat[:, span]
-                weights[span] = mix(gauge, np.square(steps, out=steps))[0]
-            # NumPy vectorises log and exp on more processors than power.
-            weights = np.exp(np.log(weights + np.float32(_FLAT)) * np.float32(p / 2 - 1)) * np.float32(strength)
-            edges.append((step, weights * is_edge.ravel()[:-step]))
+                sizes[span] = mix(gauge, np.square(steps, out=steps))[0]
+            edges.append((step, edge_weights(sizes, p, strength) * is_edge.ravel()[:-step]))
         return edges
 
     def _descend(self, target: np.ndarray, certainty: np.ndarray | None, stiffness: list[_Edges]) -> np.ndarray:
@@ -114,53 +114,53 @@ def _boosts(radius: float) -> list[float]:
 _BOOSTS = _boosts(0.8)
 
 
-def _guarded(before: np.ndarray, after: np.ndarray, noise: np.ndarray, certainty: np.ndarray | None) -> np.ndarray:
-    """Takes back the part of a pixel's change that is more than noise could account for."""
-    change = (before - after).reshape(len(before), -1)
-    if certainty is None:
-        size = mix((1 / noise**2)[None], np.square(change))[0]
+def edge_weights(sizes: np.ndarray, p: float, strength: float) -> np.ndarray:
+    """From the squared size of each edge's step."""
+    # NumPy vectorises log and exp on more processors than power.
+    weights = np.log(sizes + np.float32(_FLAT))
+    weights *= np.float32(p / 2 - 1)
+    return np.multiply(np.exp(weights, out=weights), np.float32(strength), out=weights)
+
+
+def without_holes(coefficients: np.ndarray, certainty: np.ndarray | None) -> np.ndarray:
+    """Pixels that have no value at all take their neighbours'."""
+    return coefficients if certainty is None else spread_into(coefficients, any_known(certainty == 0), 2 * REACH)
+
+
+def guard(change: np.ndarray, noise: np.ndarray, certainty: np.ndarray | None) -> None:
+    """Takes back, in place, the part of a pixel's change that is more than noise could account for."""
+    if certainty is not None:
+        size = np.einsum("kij,kij,kij->ij", change, change, certainty)
     else:
-        size = np.einsum("kp,kp,kp->p", change, change, certainty.reshape(change.shape))
-    bound = np.float32(len(before) + 5 * np.sqrt(2 * len(before)) + 8)
-    pixels = np.flatnonzero(size > bound)
-    after.reshape(change.shape)[:, pixels] += change[:, pixels] * (1 - bound / size[pixels])
-    return after
+        scaled = change if (noise == 1).all() else change / noise[:, None, None]
+        size = np.einsum("kij,kij->ij", scaled, scaled)
+    bound = np.float32(len(change) + 5 * np.sqrt(2 * len(change)) + 8)
+    rows, columns = np.divmod(np.flatnonzero(size > bound), size.shape[1])
+    change[:, rows, columns] *= bound / size[rows, columns]
 
 
-def fit_smoother(
+def fit_gradient_term(
     subspace: Subspace,
     coefficients: np.ndarray,
     certainty: np.ndarray | None,
-    local_noise: np.ndarray,
     valid: np.ndarray,
     exponents: tuple[float, float, float],
     settings: Settings,
-    progress: Progress,
-    pixels: int = 0,
 ) -> Smoother:
-    """`pixels` is the size of the scene that it is for."""
+    """At the strength that suits it after the mixture filter."""
     noise = np.ones(subspace.rank, np.float32)
-    if certainty is not None:
-        noise = 1 / np.sqrt(np.maximum(certainty[:, valid].mean(1), np.float32(0.1)))
+    if certainty is not None and (shares := certainty[:, valid].mean(1)).min() < _COMPLETE:
+        noise = 1 / np.sqrt(np.maximum(shares, np.float32(0.1)))
     steps = [
         (coefficients[later] - coefficients[earlier])[:, valid[later] & valid[earlier]] for later, earlier in NEIGHBOURS
     ]
     power = sum(np.square(step).sum(1) for step in steps) / max(sum(step.shape[1] for step in steps), 1)
     amount = settings.lambda1 / USUAL_LAMBDA1
-    mixture = None
-    if amount and (settings.weight_height or settings.weight_width):
-        surrounded = box_sum((~valid).astype(np.uint8)) == 0
-        images = coefficients / noise[:, None, None]
-        mixture = fit_mixture_filter(images, local_noise, surrounded, subspace, progress, pixels)
-    # Without classes to learn from, the gradient term does all the work.
-    strength = amount * _USUAL_STRENGTH * (4 if mixture is None else 1)
     return Smoother(
         exponents,
-        (strength * settings.weight_height, strength * settings.weight_width),
+        (amount * _USUAL_STRENGTH * settings.weight_height, amount * _USUAL_STRENGTH * settings.weight_width),
         noise,
         np.maximum(power - 2 * (1 - subspace.correlation.neighbours) * noise**2, 0.05).astype(np.float32),
-        mixture,
-        _MIXTURE_SHARE * min(amount, 1),
         _spectral_term(subspace, exponents[2], amount * settings.weight_spectral * _USUAL_SPECTRAL_STRENGTH),
     )
 

@@ -14,8 +14,7 @@ from ...numerics.blas import gram, matmul
 from ...numerics.slabs import cached_spans
 from ...progress import Progress
 from ..noise.correlation import Correlation
-from .neighbourhoods import noise_factor, whitened_vectors
-from .sorted_filter import SortedFilter, Sorter
+from .neighbourhoods import whitened_vectors
 from .subspace import Subspace
 
 _MOST_CLASSES = 16
@@ -82,7 +81,7 @@ class MixtureFilter:
 
 def fit_mixture_filter(
     images: np.ndarray, noise: np.ndarray, usable: np.ndarray, subspace: Subspace, progress: Progress, pixels: int = 0
-) -> MixtureFilter | SortedFilter | None:
+) -> MixtureFilter | None:
     """`noise` is each pixel's noise variance, and `pixels` how many the filter is for.
 
     None where there are too few `usable` pixels to learn from, or no component that would gain.
@@ -93,8 +92,6 @@ def fit_mixture_filter(
     vectors = whitened_vectors(images[skipped:], subspace.correlation)
     rank, dimensions = len(images) - skipped, len(vectors) - 2
     paid_for = int(_BUDGET / (2 * (dimensions + 10) ** 2 * max(pixels, 1)))
-    if not paid_for and np.count_nonzero(usable) > _MOST_CLASSES * _PIXELS_A_DIMENSION * dimensions:
-        return _sorted(images[skipped:], vectors, noise, usable, subspace.correlation, skipped)
     most = min(_MOST_CLASSES, _MOST_FILTERS // rank)
     affordable = min(max(paid_for, _FEWEST_CLASSES), most)
     # What fewer classes save in the fit goes into more pixels to learn from.
@@ -110,26 +107,6 @@ def fit_mixture_filter(
         share = np.hstack([classes.weigh(vectors[:, chunk])[0].copy() for chunk in classes.chunks(len(chosen))])
         classes = _fit_classes(vectors, rank, noise, share)
     return MixtureFilter(classes, skipped, subspace.correlation)
-
-
-def _sorted(
-    images: np.ndarray,
-    vectors: np.ndarray,
-    noise: np.ndarray,
-    usable: np.ndarray,
-    correlation: Correlation,
-    skipped: int,
-) -> SortedFilter:
-    rank, sorter, chosen = len(images), Sorter.of(np.ascontiguousarray(images[0]), usable), np.flatnonzero(usable)
-    classes = sorter.classes(np.ascontiguousarray(images[0]))[chosen]
-    whitening = np.kron(np.linalg.inv(noise_factor(rank, correlation)), np.eye(rank))
-    filters = []
-    for index in range(sorter.count):
-        members = chosen[classes == index]
-        members = members if len(members) > _PIXELS_A_DIMENSION * len(whitening) else chosen
-        own = _fit_classes(vectors[:, members], rank, noise.ravel()[members], np.ones((1, len(members)), np.float32))
-        filters.append(np.column_stack([matmul(own.rows[-rank:, :-2], whitening), own.rows[-rank:, -1]]))
-    return SortedFilter(sorter, np.array(filters, np.float32), skipped)
 
 
 def _first_classes(vectors: np.ndarray, rank: int, count: int) -> np.ndarray:

@@ -21,30 +21,21 @@ def _groups(rank: int) -> Sequence[Sequence[tuple[int, int]]]:
     return (_CROSS[:2], _CROSS[2:], _CORNERS) if rank <= _FEW_COMPONENTS else (_CROSS,)
 
 
-def neighbour_sums(images: np.ndarray, spare: int = 0) -> np.ndarray:
-    """Rows x height x width: the images, their sums over each group of neighbours, and `spare` rows left unset."""
+def whitened_vectors(images: np.ndarray, correlation: Correlation) -> np.ndarray:
+    """Rows x pixels: the images and their sums over each group of neighbours, whitened; their squared length; and 1."""
     rank, height, width = images.shape
-    count = 1 + len(_groups(rank))
-    sums = np.empty((rank * count + spare, height, width), np.float32)
-    parts = sums[: rank * count].reshape(count, rank, height, width)
+    factor = _noise_factor(rank, correlation)
+    vectors = np.empty((rank * len(factor) + 2, height, width), np.float32)
+    parts = vectors[:-2].reshape(len(factor), rank, height, width)
     for span in cached_spans(rank, height * width):
         own = parts[:, span]
         own[0] = images[span]
         sum_of_neighbours(own[0], -2, own[1])
-        if count == 2:
+        if len(own) == 2:
             own[1] += sum_of_neighbours(own[0], -1, np.empty_like(own[0]))
         else:
             sum_of_neighbours(own[0], -1, own[2])
             sum_of_neighbours(own[1], -1, own[3])
-    return sums
-
-
-def whitened_vectors(images: np.ndarray, correlation: Correlation) -> np.ndarray:
-    """Rows x pixels: those sums with their noise whitened, their squared length, and 1."""
-    vectors, factor = neighbour_sums(images, 2), noise_factor(len(images), correlation)
-    parts = vectors[:-2].reshape(len(factor), *images.shape)
-    for span in cached_spans(len(images), images[0].size):
-        own = parts[:, span]
         for index in range(1, len(own)):
             for earlier in np.flatnonzero(factor[index, :index]):
                 own[index] -= factor[index, earlier] * own[earlier]
@@ -53,7 +44,7 @@ def whitened_vectors(images: np.ndarray, correlation: Correlation) -> np.ndarray
     return vectors.reshape(len(vectors), -1)
 
 
-def noise_factor(rank: int, correlation: Correlation) -> np.ndarray:
+def _noise_factor(rank: int, correlation: Correlation) -> np.ndarray:
     """The Cholesky factor of the noise covariance of a pixel and the sums around it."""
     groups = _groups(rank)
     sizes = [1, *map(len, groups)]

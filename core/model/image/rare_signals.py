@@ -31,9 +31,14 @@ def _pooled(residual: np.ndarray) -> Iterator[np.ndarray]:
 
 def _halved(values: np.ndarray, axis: int) -> np.ndarray:
     lead = (slice(None),) * axis
-    total = values[(*lead, slice(0, None, 2))].copy()
-    odd = values[(*lead, slice(1, None, 2))]
-    total[(*lead, slice(odd.shape[axis]))] += odd
+    even, odd = (values[(*lead, slice(first, None, 2))] for first in (0, 1))
+    total, paired, last = (
+        np.empty(even.shape, values.dtype),
+        (*lead, slice(odd.shape[axis])),
+        (*lead, slice(odd.shape[axis], None)),
+    )
+    np.add(even[paired], odd, out=total[paired])
+    total[last] = even[last]
     return total
 
 
@@ -45,8 +50,8 @@ class RareSignals:
     roughness: float  # the mean squared step between neighbouring bands of an ordinary pixel
     chance: float  # that one test raises a false alarm
 
-    def give_back(self, restored: np.ndarray, residual: np.ndarray, scale: np.ndarray) -> None:
-        """Moves what is coherent from the whitened `residual` into `restored`, whose bands are `scale` times larger."""
+    def give_back(self, restored: np.ndarray, residual: np.ndarray) -> None:
+        """Moves what is coherent from `residual` into `restored`. Both are whitened."""
         bands = len(residual)
         # Bright ground is noisier than dark. With few bands one pixel cannot show that.
         level = np.ones(residual.shape[1:], np.float32)
@@ -67,18 +72,16 @@ class RareSignals:
                 near = sum_of_three(hits, 0) if side == 1 else box_sum(sum_of_three(hits, 0))
                 found.append((hits | near & (power > _FRINGE**2), depth, side))
         for hits, depth, side in found:
-            _move(restored, residual, scale, hits, depth, side)
+            _move(restored, residual, hits, depth, side)
 
 
-def _move(
-    restored: np.ndarray, residual: np.ndarray, scale: np.ndarray, hits: np.ndarray, depth: int, side: int
-) -> None:
+def _move(restored: np.ndarray, residual: np.ndarray, hits: np.ndarray, depth: int, side: int) -> None:
     if np.count_nonzero(hits) > hits.size // 30:
         for axis, repeats in enumerate((depth, side, side)):
             hits = np.repeat(hits, repeats, axis)
         moved = residual * hits[tuple(map(slice, residual.shape))]
         residual -= moved
-        restored += moved * scale.astype(restored.dtype)[:, None, None]
+        restored += moved
         return
     corners = np.unravel_index(np.flatnonzero(hits), hits.shape)
     for offsets in np.ndindex(depth, side, side):
@@ -86,7 +89,7 @@ def _move(
             np.minimum(corner * step + offset, size - 1)
             for corner, step, offset, size in zip(corners, (depth, side, side), offsets, residual.shape)
         )
-        restored[place] += residual[place] * scale[place[0]]
+        restored[place] += residual[place]
         residual[place] = 0
 
 

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...numerics.blas import matmul, mix
+from ...numerics.slabs import cached_spans
 from ..noise.correlation import Correlation
 
 # Up to this many bands, no direction of the spectrum can be trusted to hold noise alone.
@@ -68,9 +69,19 @@ class Subspace:
         return np.sqrt((self.basis**2 * self.power).sum(1) + 1)
 
     def whiten(self, values: np.ndarray) -> np.ndarray:
-        centred = values - self.mean.astype(values.dtype)[:, None, None]
-        centred *= (1 / self.noise).astype(values.dtype)[:, None, None]
+        centred = np.empty(values.shape, values.dtype)
+        for span in cached_spans(len(values), values[0].size):
+            np.subtract(values[span], self.mean[span, None, None].astype(values.dtype), out=centred[span])
+            centred[span] *= (1 / self.noise[span, None, None]).astype(values.dtype)
         return centred.astype(np.float32, copy=False)
+
+    def in_units(self, whitened: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        """The way back. It takes over the memory of `whitened`."""
+        values = whitened.astype(dtype, copy=False)
+        for span in cached_spans(len(values), values[0].size):
+            values[span] *= self.noise[span, None, None].astype(dtype)
+            values[span] += self.mean[span, None, None].astype(dtype)
+        return values
 
     def project(self, images: np.ndarray) -> np.ndarray:
         return mix(self.analysis, images)

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, special
 
-from ...numerics.filters import box_median
 from ...numerics.groups import Groups
+from ...numerics.medians import box_median
 from ...numerics.robust import quantile, spread
 from ..image.subspace import FEW_BANDS
 from ..sample import Patch

@@ -6,10 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .impulses import Impulses, ImpulseSearch
+from .impulse_model import RAREST, Impulses
+from .impulses import ImpulseSearch
 
-# The rate assumed where none was seen, so that a gross spike outside the sample is still caught.
-_RAREST = 1e-8
 _VALUES_USED = 600_000
 
 
@@ -39,7 +38,7 @@ def fit_impulses(search: ImpulseSearch, last: Impulses | None, strictness: float
         accompanied = search.company(band, pixels[which])[1:].any(0)
         share = np.bincount(band, accompanied, bands) / np.maximum(np.bincount(band, minlength=bands), 1)
         is_struck &= share < 0.45 + 2 * rate
-    rate = np.where(is_struck, rate, _RAREST)
+    rate = np.where(is_struck, rate, RAREST)
     dark_spikes = not search.needs_neighbours and _has_dark_spikes(search, sizes > limits()[:, None], pixels)
     return replace(first, limit=limits() * strictness, rate=rate, dark_spikes=dark_spikes)
 
@@ -66,6 +65,6 @@ def _mixture(squares: np.ndarray, known: np.ndarray, reach: np.ndarray, tails: f
         odds = _odds(variance, rate, reach).astype(np.float32)[:, None]
         sound = known / (1 + np.exp(np.clip(np.log(ratio) * np.float32((tails + 1) / 2) - odds, -30, 30)))
         total = sound.sum(1, float)
-        rate = np.clip(1 - total / counts, _RAREST, 0.4)
+        rate = np.clip(1 - total / counts, RAREST, 0.4)
         variance = np.maximum((sound * squares / ratio).sum(1, float) * (1 + 1 / tails) / np.maximum(total, 1), 0.3)
     return variance, rate

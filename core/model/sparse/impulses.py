@@ -11,25 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numerics.filters import as_slice, box_median
+from ...numerics.filters import as_slice
+from ...numerics.medians import box_median, median_of_nine, neighbourhoods
 from ..image.subspace import Subspace
-from .prediction import Predictor, innovation
+from .impulse_model import Impulses
+from .prediction import FEW, Predictor, innovation
 
 # Above this rate, impulses often have others beside them by chance.
 _DENSE = 0.02
 _ATTEMPTS = 4
-_FEW = 16  # one pixel in so many, below which picking them out is quicker than a pass over all
 _WIDEST_SPIKE = 4  # bands: a particle's track across the detector
-
-
-@dataclass(frozen=True)
-class Impulses:
-    """What to expect of a band's surprise: a value less its prediction, in standard deviations of that difference."""
-
-    scale: np.ndarray  # the usual size of the surprise
-    limit: np.ndarray  # the multiple of that above which a value is an impulse
-    rate: np.ndarray  # the share of values that are impulses
-    dark_spikes: bool = False  # whether dips in one pixel and a few bands strike all over the spectrum
 
 
 @dataclass(frozen=True)
@@ -51,21 +42,13 @@ class _Picked(NamedTuple):
 class ImpulseSearch:
     """One patch, as bands x pixels. Only the pixels whose mask changes are worked on again."""
 
-    def __init__(
-        self,
-        subspace: Subspace,
-        prior: np.ndarray,
-        whitened: np.ndarray,
-        missing: np.ndarray | None,
-        values: np.ndarray | None = None,
-    ) -> None:
-        """`values` is the innovation, where that is known already."""
+    def __init__(self, subspace: Subspace, prior: np.ndarray, whitened: np.ndarray, missing: np.ndarray | None) -> None:
         self.whitened, self.needs_neighbours = whitened, subspace.needs_neighbours
         self.predictor = Predictor(subspace, prior)
         # Interpolation between bands widens a spike as it does the noise.
         self._widest_spike = _WIDEST_SPIKE + math.ceil(subspace.correlation.band_width)
         bands, self._has_missing = len(whitened), missing is not None
-        self._values = innovation(subspace, whitened, missing).reshape(bands, -1) if values is None else values
+        self._values = innovation(subspace, whitened, missing).reshape(bands, -1)
         self.missing = np.zeros(self._values.shape, bool) if missing is None else missing.reshape(bands, -1)
         self._unknown = np.zeros(self._values.shape, bool) if missing is None else self.missing.copy()
         self._is_touched = np.zeros(whitened[0].size, bool) if missing is None else np.asarray(self._unknown.any(0))
@@ -111,7 +94,7 @@ class ImpulseSearch:
     def _sizes(self, impulses: Impulses, picked: _Picked) -> np.ndarray:
         scale = impulses.scale.astype(np.float32)[:, None]
         if self.needs_neighbours:
-            return _columns(self._sizes_among_few(scale, impulses.rate.mean()), picked.pixels)
+            return self._sizes_among_few(scale, impulses.rate.mean(), picked)
         size = np.abs(self._surprise(picked))
         size *= 1 / scale
         known = (~picked.unknown).astype(np.float32)
@@ -119,26 +102,35 @@ class ImpulseSearch:
         size *= 1 / np.maximum(level, 1)
         return size
 
-    def _sizes_among_few(self, scale: np.ndarray, rate: float) -> np.ndarray:
+    def _sizes_among_few(self, scale: np.ndarray, rate: float, picked: _Picked) -> np.ndarray:
         """Few bands cannot tell how busy a pixel is, so its neighbours are asked too."""
-        surprise = self.surprise(np.arange(self._values.shape[1]))
+        surprise = self._surprise(picked)
         size = np.abs(surprise) / scale
-        around = box_median(box_median(size.reshape(self.whitened.shape))).reshape(size.shape) / np.float32(0.67)
-        level = np.square(np.maximum(around, 1))
+        level = np.square(np.maximum(self._usual_around(picked.pixels) / (np.float32(0.67) * scale), 1))
         if rate < _DENSE and len(size) > 1:
             # How odd the pixel would still be without this band.
-            known = ~self._unknown
-            rest = (self._values * self._misfit * known).sum(0) - np.square(surprise) * known
+            known = ~picked.unknown
+            rest = (_columns(self._values, picked.pixels) * picked.misfit * known).sum(0) - np.square(surprise) * known
             # Where impulses are known to occur, two can strike one pixel.
             allowance = 2 if rate < _DENSE / 100 else 16
             level = np.maximum(level, rest / np.float32(allowance * (len(size) - 1) * np.square(scale).mean()))
         return size / np.sqrt(level)
 
+    def _usual_around(self, pixels: np.ndarray) -> np.ndarray:
+        """The median of the medians of the surprises' sizes."""
+        bands, *sides = self.whitened.shape
+        if 9 * FEW * len(pixels) > self._values.shape[1]:
+            sizes = np.abs(self.surprise(np.arange(self._values.shape[1]))).reshape(self.whitened.shape)
+            return _columns(box_median(box_median(sizes)).reshape(bands, -1), pixels)
+        around = neighbourhoods(neighbourhoods(pixels, *sides), *sides)
+        places, order = np.unique(around, return_inverse=True)
+        return median_of_nine(median_of_nine(np.abs(self.surprise(places))[:, order.reshape(around.shape)]))
+
     def run(self, impulses: Impulses) -> None:
         """Marks the impulses. It may be called again with a better model."""
         limit = impulses.limit.astype(np.float32)[:, None]
         is_open = np.zeros_like(self._is_touched)
-        for misfit, missing, band_bound in zip(self._misfit, self.missing, self._bound(impulses)):
+        for misfit, missing, band_bound in zip(self._misfit, self.missing, impulses.bounds(self.predictor)):
             if misfit.max() > band_bound or misfit.min() < -band_bound:
                 is_open |= (np.abs(misfit) > band_bound) & ~missing
         pixels = np.flatnonzero(is_open)
@@ -150,10 +142,6 @@ class ImpulseSearch:
             self._is_touched[pixels] = True
             self._refit(pixels)
 
-    def _bound(self, impulses: Impulses) -> np.ndarray:
-        """For each band, the misfit below which no known value is an impulse."""
-        return np.asarray((impulses.limit * impulses.scale)[:, None] * self.predictor.slack, np.float32)
-
     def _mark(self, impulses: Impulses, limit: np.ndarray, pixels: np.ndarray, attempt: int) -> np.ndarray:
         """Returns the pixels whose mask changed."""
         picked = self._pick(pixels)
@@ -164,7 +152,7 @@ class ImpulseSearch:
         struck = (size > limit) & (before | (size >= worst))
         if not attempt and not self.needs_neighbours:
             # A spike in several bands drags it enough to hide itself. It is left out on trial, and judged again.
-            is_odd = np.abs(picked.misfit) > self._bound(impulses)
+            is_odd = np.abs(picked.misfit) > impulses.bounds(self.predictor)
             struck |= is_odd & (size > limit / 3) & (size >= largest / 2)
         self._spare_features(struck, pixels, impulses)
         struck |= picked.missing
@@ -224,7 +212,7 @@ class ImpulseSearch:
         """Overwrites the unknown values of the patch with their predictions."""
         pixels = np.flatnonzero(self._is_touched)
         flat, unknown, coefficients = self.whitened.reshape(self._values.shape), None, None
-        is_sparse = len(pixels) < flat.shape[1] // _FEW
+        is_sparse = len(pixels) < flat.shape[1] // FEW
         if is_sparse:
             change = _columns(self._misfit, pixels) * _columns(self._unknown, pixels)
             bands, which = np.nonzero(change)

@@ -5,9 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ...numerics.blas import add_product, gram, matmul
-from ...numerics.filters import box_median, spread_into
+from ...numerics.filters import spread_into
+from ...numerics.medians import box_median, median_of_nine, neighbourhoods
+from ...numerics.slabs import cached_spans
 from ..image.subspace import Subspace
 
+FEW = 16  # one pixel in so many, below which picking them out is quicker than a pass over all
 _FILL_REACH = 6
 _CHUNK_VALUES = 200_000  # stays in the processor's cache
 
@@ -16,7 +19,22 @@ def innovation(subspace: Subspace, whitened: np.ndarray, missing: np.ndarray | N
     """The values less what is expected before looking at the pixel: the scene's mean, or the median around it."""
     if not subspace.needs_neighbours:
         return whitened
-    return whitened - box_median(whitened if missing is None else spread_into(whitened, ~missing, _FILL_REACH))
+    return whitened - box_median(_closed(whitened, missing))
+
+
+def innovation_at(
+    subspace: Subspace, whitened: np.ndarray, missing: np.ndarray | None, pixels: np.ndarray
+) -> np.ndarray:
+    """The same for some pixels, as bands x pixels."""
+    bands, height, width = whitened.shape
+    if not subspace.needs_neighbours or len(pixels) > height * width // FEW:
+        return np.take(innovation(subspace, whitened, missing).reshape(bands, -1), pixels, 1)
+    around = np.take(_closed(whitened, missing).reshape(bands, -1), neighbourhoods(pixels, height, width), 1)
+    return np.take(whitened.reshape(bands, -1), pixels, 1) - median_of_nine(around)
+
+
+def _closed(whitened: np.ndarray, missing: np.ndarray | None) -> np.ndarray:
+    return whitened if missing is None else spread_into(whitened, ~missing, _FILL_REACH)
 
 
 def fit_prior(subspace: Subspace, filled: np.ndarray, valid: np.ndarray) -> np.ndarray:
@@ -39,6 +57,17 @@ class Predictor:
         # The standard deviation of a misfit, which is small where the fit can follow the band alone.
         self.slack = np.sqrt(np.maximum(1 - leverage, 1e-7)).astype(np.float32)
         self.chunk = max(_CHUNK_VALUES // len(self._basis), 256)
+
+    def abrupt(self, whitened: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+        """The pixels whose step to a diagonal neighbour has a misfit beyond these bounds, one for each band."""
+        flat, step = whitened.reshape(len(whitened), -1), whitened.shape[2] + 1
+        scaled, found = self.misfit(np.eye(len(flat), dtype=np.float32)) / bounds, np.zeros(flat.shape[1], bool)
+        for span in cached_spans(flat.shape[1] - step, len(flat), _CHUNK_VALUES):
+            misfit = matmul(scaled, flat[:, step:][:, span] - flat[:, span])
+            is_abrupt = np.abs(misfit, out=misfit).max(0) > 1
+            found[span] |= is_abrupt
+            found[step:][span] |= is_abrupt
+        return np.flatnonzero(found)
 
     def misfit(
         self, values: np.ndarray, unknown: np.ndarray | None = None, coefficients: np.ndarray | None = None

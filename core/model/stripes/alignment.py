@@ -26,6 +26,8 @@ _LEAST_SLANT = 4  # pixels from end to end
 _PADDING = 16  # of the periodogram, which then places the lines within 1/32 of their width at the scene's ends
 # Lines that hold over the whole scene explain about three times what they do within single cells of the evidence.
 _STANDING_OUT = 2.0
+_ROUNDING = 1e-6  # of a sum in float32
+_TRIAL_WIDTH = 1000  # pixels across the lines, which is ample to tell whether they are evenly spaced
 _PAST_THE_PEAK = 12  # tries; it is three wide on each side
 _PEAKS_TRIED = 4
 _CLEAR_PEAK = 3.5  # in a periodogram of noise, one frequency in 200,000 stands this far above the RMS
@@ -37,12 +39,13 @@ def scan_phases(evidence: Evidence, lines: ParallelLines) -> np.ndarray:
     fine = np.floor(across * _PHASES + 0.5 * (lines.degrees % 90 == 0)).astype(np.intp)
     fine += (2 - fine.min() // _PHASES) * _PHASES
     size = (fine.max() // _PHASES + 3) * _PHASES
-    weights = [None, np.square(evidence.values).sum(0), *evidence.values]
-    running = np.cumsum([np.bincount(fine, weight, size) for weight in weights], 1)
-    sums = running[:, _PHASES:] - running[:, :-_PHASES]
-    power = (np.square(sums[2:]).sum(0) - sums[1]) / np.maximum(sums[0] - 1, 1)
+    sums = evidence.sums(fine, size)[1:]
+    for shift in (1, 2):
+        sums = sums[shift:] + sums[:-shift]
+    sums = sum(sums[shift : shift + size - _PHASES] for shift in range(0, _PHASES, 4))
+    power = (np.einsum("ik,ik->i", sums[:, 2:], sums[:, 2:]) - sums[:, 1]) / np.maximum(sums[:, 0] - 1, 1)
     # The window at i starts with bin i + 1, and is a line when i + 1 + phase is a multiple of its width.
-    return power.reshape(-1, _PHASES).sum(0)[::-1]
+    return power.reshape(-1, _PHASES).sum(0, float)[::-1]
 
 
 def align(evidence: Evidence, rough: ParallelLines, leeway: float, progress: Progress) -> ParallelLines:
@@ -58,7 +61,7 @@ def align(evidence: Evidence, rough: ParallelLines, leeway: float, progress: Pro
     ):
         return axis
     # Where several phases give the same lines, the middle one is the safest for the pixels that were not seen.
-    tied = np.flatnonzero(powers == powers.max())
+    tied = np.flatnonzero(powers >= powers.max() - _ROUNDING * abs(powers.max()))
     best = replace(best, phase=float(np.angle(np.exp(2j * np.pi * tied / _PHASES).sum()) / (2 * np.pi) % 1))
     even = _polished(evidence, _resampled(evidence, best, progress), bool(leeway), progress)
     sharp = replace(even, kernel=Kernel.NEAREST)
@@ -70,16 +73,18 @@ def align(evidence: Evidence, rough: ParallelLines, leeway: float, progress: Pro
     # The fine detail of broad stripes varies within a line, and free borders would follow that.
     if _are_broad(evidence, even):
         return even
-    uneven = unevenly_spaced(evidence.at(is_fitted), sharp, progress)
-    is_uneven = _is_better(evidence.at(~is_fitted), uneven, even)
+    across = even.across(evidence.rows, evidence.columns)
+    is_tried = np.abs(across - np.sort(across[is_fitted])[np.count_nonzero(is_fitted) // 2]) < _TRIAL_WIDTH / 2
+    uneven = unevenly_spaced(evidence.at(is_tried & is_fitted), sharp, progress)
+    is_uneven = _is_better(evidence.at(is_tried & ~is_fitted), uneven, even)
     return unevenly_spaced(evidence, sharp, progress) if is_uneven else even
 
 
 def _are_broad(evidence: Evidence, lines: ParallelLines) -> bool:
     """Whether neighbouring lines are alike. In fine detail, lines with stripes of their own are opposite."""
     labels = nearest_line(lines, evidence.rows, evidence.columns)
-    sums = np.array([np.bincount(labels, row) for row in evidence.values])
-    return bool((sums[:, 1:] * sums[:, :-1]).sum() > _ALIKE * np.square(sums).sum())
+    sums = evidence.sums(labels, lines.count)[:, 2:]
+    return bool((sums[1:] * sums[:-1]).sum() > _ALIKE * np.square(sums).sum())
 
 
 def _sharpest(evidence: Evidence, lines: ParallelLines, count: int, step: float, progress: Progress) -> ParallelLines:
@@ -127,10 +132,11 @@ def _resampled(evidence: Evidence, sharp: ParallelLines, progress: Progress) -> 
 def _periods(places: np.ndarray, values: np.ndarray) -> list[tuple[float, float]]:
     """The likeliest periods at which `values` peak along the rising `places`, each with the place of one peak."""
     values, bins = values - values.mean(), 2 * _PHASES
-    comb = np.bincount(np.rint((places - places[0]) * bins).astype(np.intp), values)
+    comb = np.bincount(np.rint((places - places[0]) * bins).astype(np.intp), values).astype(np.float32)
     length = fft.next_fast_len(_PADDING * len(comb), True)
-    frequencies, waves = fft.rfftfreq(length, 1 / bins), fft.rfft(comb, length)
-    strength = np.abs(waves) * (frequencies > 1 / _WIDEST) * (frequencies < 1 / _NARROWEST)
+    frequencies = np.arange(int(length / bins / _NARROWEST) + 1) * (bins / length)
+    waves = fft.rfft(comb, length)[: len(frequencies)]
+    strength = np.abs(waves) * (frequencies > 1 / _WIDEST)
     peaks = np.flatnonzero(strength == ndimage.maximum_filter1d(strength, 2 * _PADDING + 1))
     peaks = peaks[strength[peaks] > _CLEAR_PEAK * np.linalg.norm(values)]
     # A comb's harmonics are as strong as its fundamental, and the pixel grid adds peaks of its own.
@@ -159,7 +165,7 @@ def _polished(evidence: Evidence, lines: ParallelLines, may_turn: bool, progress
         for move in np.vstack([free, -free]) * step:
             progress.check()
             trial = moved(*move)
-            if -90 < trial.degrees <= 90 and (power := explained(evidence, trial).power) > best:
+            if -90 < trial.degrees <= 90 and (power := explained(evidence, trial).power) > best + _ROUNDING * abs(best):
                 best, lines = power, trial
         if best == before:
             if step < finest:

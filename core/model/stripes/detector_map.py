@@ -141,6 +141,10 @@ class ParallelLines:
         return across if self.spacing is None else across + self.spacing.at(across)
 
     def coordinate(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        down, right = self.normal
+        if down and right and self.roll is None and self.spacing is None:
+            # Scaled before they are broadcast, a block's rows and columns take one pass over its pixels.
+            return ((rows * down + self.phase) * self.density - self._span[0]) + columns * (right * self.density)
         return (self.across(rows, columns) + self.phase) * self.density - self._span[0]
 
     def position(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -7,12 +7,14 @@ detail are unrelated between the two, so a map gains nothing from merely having 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from ...numerics.blas import matmul
+from ...numerics.blas import matmul, mix
+from ...numerics.groups import membership
 from ...numerics.interpolation import Kernel, kernel_weights
 from .detector_map import ParallelLines
 
@@ -32,6 +34,15 @@ class Evidence:
     def extent(self) -> float:
         return float(np.hypot(np.ptp(self.rows), np.ptp(self.columns)) + 1)
 
+    @cached_property
+    def _table(self) -> np.ndarray:
+        columns = np.ones(len(self.rows)), np.square(self.values).sum(0), *self.values
+        return np.column_stack(columns).astype(np.float32)
+
+    def sums(self, cells: np.ndarray, count: int) -> np.ndarray:
+        """For each of `count` cells: its pixels, the sum of all their squares, and their sum in each mixture."""
+        return np.asarray(membership(cells, count) @ self._table)
+
     def at(self, pixels: np.ndarray) -> Evidence:
         return Evidence(self.rows[pixels], self.columns[pixels], self.values[:, pixels])
 
@@ -45,16 +56,14 @@ def explained(evidence: Evidence, lines: ParallelLines) -> Explained:
     phases = 1 if lines.kernel is Kernel.NEAREST else _PHASES
     weights, count = kernel_weights(lines.kernel, phases), lines.count
     taps, reach = weights.shape[1], lines.kernel.value
-    half = np.floor(np.abs(lines.along(evidence.rows, evidence.columns)) / STRETCH).astype(np.intp) & 1
-    cells = (lines.coordinate(evidence.rows, evidence.columns) * phases).astype(np.intp) + half * (count * phases)
-    sums = np.array([np.bincount(cells, row, 2 * count * phases) for row in (None, *evidence.values)], float)
-    pixels = sums[0].reshape(2, count, phases).sum(0)
-    by_tap = matmul(sums[1:].reshape(-1, phases), weights).reshape(-1, count, taps)
-    loads = sum(np.roll(by_tap[..., tap], tap - reach, 1) for tap in range(taps))
-    normal = np.zeros((taps, count))
+    half = (np.abs(lines.along(evidence.rows, evidence.columns)) / STRETCH).astype(np.int32) & 1
+    line, phase = np.divmod((lines.coordinate(evidence.rows, evidence.columns) * phases).astype(np.int32), phases)
+    sums = evidence.sums((phase * 2 + half) * count + line, phases * 2 * count).reshape(phases, 2, count, -1)
+    by_tap = mix(weights.T, sums)[..., 2:]
+    first, second = sum(np.roll(by_tap[tap], tap - reach, 1) for tap in range(taps)).astype(float)
+    pixels, normal = sums[..., 0].sum(1), np.zeros((taps, count))
     for tap in range(taps):
-        normal[: taps - tap] += np.roll(matmul(pixels, weights[:, tap:] * weights[:, tap, None]).T, tap - reach, 1)
+        normal[: taps - tap] += np.roll(matmul((weights[:, tap:] * weights[:, tap, None]).T, pixels), tap - reach, 1)
     normal[0] += 1  # as if each line held one more pixel, of 0
-    first, second = np.reshape(loads, (-1, 2, count)).swapaxes(0, 1)
-    products = (linalg.solveh_banded(normal, first.T, lower=True, check_finite=False).T * second).sum(0)
+    products = np.einsum("lk,lk->l", linalg.solveh_banded(normal, first, lower=True, check_finite=False), second)
     return Explained(float(products.sum()), float(np.linalg.norm(products)))

@@ -19,7 +19,8 @@ from ..sample import Patch
 from .detector_map import DetectorMap
 
 # A pixel's place within its line is rounded to this many phases, which errs by 1% of an interpolated stripe.
-_PHASES = 32
+_BITS = 5
+_PHASES = 1 << _BITS
 # Lines that all lie halfway between pixels hide an alternating pattern. This bounds what noise is amplified by.
 _STEADYING = 0.02
 
@@ -28,7 +29,20 @@ class Footprint:
     def __init__(self, detectors: DetectorMap, patch: Patch) -> None:
         self.kernel, self.is_sharp = detectors.kernel, detectors.kernel is Kernel.NEAREST
         self.fine = (detectors.coordinate(patch.rows, patch.columns) * _PHASES).astype(np.intp)
-        self.labels = self.fine // _PHASES
+        self.labels = self.fine >> _BITS
+
+    @property
+    def phases(self) -> np.ndarray:
+        return self.fine & (_PHASES - 1)
+
+    def from_border(self) -> np.ndarray:
+        """Each pixel's distance from the nearer border of its line, in widths of a line."""
+        return 0.5 - np.abs((self.phases + 0.5) / _PHASES - 0.5)
+
+    def near_border(self, distance: float) -> np.ndarray:
+        """The pixels within this distance of one, and always those of the outermost phases."""
+        count = int(distance * _PHASES) + 1
+        return np.asarray((self.fine.astype(np.uint8) + np.uint8(count)) & np.uint8(_PHASES - 1) < 2 * count)
 
     @cached_property
     def lines(self) -> Groups:
@@ -46,7 +60,7 @@ class Footprint:
         """The nearest lines that occur, counted from the lowest, and each pixel's place among their phases."""
         labels = self.labels - self.labels.min()
         present = np.bincount(labels.ravel()) > 0
-        return np.flatnonzero(present), (np.cumsum(present) - 1)[labels] * _PHASES + self.fine % _PHASES
+        return np.flatnonzero(present), (np.cumsum(present) - 1)[labels] * _PHASES + self.phases
 
     def spread(self, table: np.ndarray) -> np.ndarray:
         """Images x `ids`, laid out so as to broadcast over the pixels."""
@@ -58,7 +72,7 @@ class Footprint:
 
     def shares(self) -> np.ndarray:
         """Taps x height x width: how much of each pixel comes from each line around its nearest."""
-        return np.take(kernel_weights(self.kernel, _PHASES).T.astype(np.float32), self.fine % _PHASES, 1)
+        return np.take(kernel_weights(self.kernel, _PHASES).T.astype(np.float32), self.phases, 1)
 
 
 class Steps:

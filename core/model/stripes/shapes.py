@@ -26,9 +26,11 @@ def periodic(measured: Measured, lines: np.ndarray) -> np.ndarray | None:
     steps, places = measured.band_steps(), lines[measured.first]
     weight = np.minimum(measured.weight, np.median(measured.weight))
     total = (weight * np.square(steps)).sum(1) + 1e-20
+    by_line = np.zeros((len(steps) + 1, places[-1] + 1 + _LONGEST_PERIOD))
+    by_line[:, places] = np.vstack([steps * weight, weight])
     best, best_period = 0.0, 0
     for period in range(2, min(_LONGEST_PERIOD, len(places) // 4) + 1):
-        folded, weights = _folded(steps, weight, places, period)
+        folded, weights = _folded(by_line, period)
         if weights.all():
             left = np.maximum(1 - (weights * np.square(folded)).sum(1) / total, 1e-9)
             evidence = np.maximum(-len(places) * np.log(left) - 4 * (period - 1) - 12, 0).sum()
@@ -36,7 +38,7 @@ def periodic(measured: Measured, lines: np.ndarray) -> np.ndarray | None:
                 best, best_period = evidence, period
     if not best_period:
         return None
-    folded, weights = _folded(steps, weight, places, best_period)
+    folded, weights = _folded(by_line, best_period)
     scatter = (steps - folded[:, places % best_period]) * np.sqrt(weight)
     error = gram(scatter) / (len(places) - best_period) * np.mean(1 / weights)
     power = np.maximum(np.square(folded).mean(1) - np.diag(error), 0) / 2
@@ -51,10 +53,10 @@ def periodic(measured: Measured, lines: np.ndarray) -> np.ndarray | None:
     return np.fft.irfft(spectrum, best_period)[:, lines % best_period]
 
 
-def _folded(steps: np.ndarray, weight: np.ndarray, places: np.ndarray, period: int) -> tuple[np.ndarray, np.ndarray]:
-    member = (places[:, None] % period == np.arange(period)) * weight[:, None]
-    weights = member.sum(0)
-    return matmul(steps, member) / np.maximum(weights, 1e-20), weights
+def _folded(by_line: np.ndarray, period: int) -> tuple[np.ndarray, np.ndarray]:
+    """The mean steps at each place in the period, and their weights, which are the last row of `by_line`."""
+    sums = by_line[:, : by_line.shape[1] // period * period].reshape(len(by_line), -1, period).sum(1)
+    return sums[:-1] / np.maximum(sums[-1], 1e-20), sums[-1]
 
 
 def bars(measured: Measured, lines: np.ndarray, widest: float) -> np.ndarray | None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...blocks import Window
 from ...numerics.blas import gram, matmul, mix
-from ...numerics.filters import as_slice, box_mean
+from ...numerics.filters import as_slice, box_mean, box_sum
 from ...numerics.groups import Groups, Stretches
 from ..image.subspace import Subspace
 from ..sample import Patch
@@ -25,6 +25,7 @@ from .tensor import Stripes
 
 _DARKEST = 0.01  # the share of the pixels that dark-object subtraction takes for black
 SEGMENTS = 8
+_REWEIGHTINGS = 2
 _MOST_TERMS = 32
 WHOLE = (slice(None), slice(None))
 
@@ -80,7 +81,6 @@ class Surveyor:
         segment = segment_of(self.detectors, patch.rows, patch.columns, self.segments)
         coefficients = self.subspace.project(filled)
         lines, crop = Groups(footprint.labels[own]), (slice(None), *own)
-        known = valid[None] if separated.unknown is None else ~separated.unknown
         steps = Steps(footprint, axis, counted_steps(valid, own, axis))
         step_segment = segment if segment.shape[axis] == 1 else segment[steps.first]
         differences = steps.of(coefficients)
@@ -88,10 +88,15 @@ class Surveyor:
         weights = self._weights(steps, differences)
         by_line = Stretches(lines, segment[own], self.segments)
         by_edge = Stretches(steps.edges, step_segment, self.segments)
+        known = pixels = by_line.sums(valid[None][crop])
+        if separated.unknown is not None and np.count_nonzero(separated.unknown) > len(filled) * np.count_nonzero(
+            ~valid
+        ):
+            known = by_line.sums(~separated.unknown[crop])
         sums = {
-            "line_pixels": by_line.sums(valid[None][crop]),
+            "line_pixels": pixels,
             "line_values": by_line.sums(filled[crop]),
-            "line_known": np.broadcast_to(by_line.sums(known[crop]), (self.segments, len(filled), len(lines.ids))),
+            "line_known": np.broadcast_to(known, (self.segments, len(filled), len(lines.ids))),
             "edge_weight": by_edge.sums(weights[None]),
             "edge_steps": by_edge.sums(differences * weights),
             "edge_pixels": by_edge.sums(steps.valid[None]),
@@ -121,15 +126,20 @@ class Surveyor:
 
     def _weights(self, steps: Steps, differences: np.ndarray) -> np.ndarray:
         """Reweighted least squares for a heavy-tailed step around its edge's centre."""
-        gauged = mix(self.gauge, differences)
-        weights = steps.valid.astype(np.float32)
-        counts = steps.edges.spread(steps.edges.sums(weights[None]))[0]
-        for _ in range(3):
-            centre = steps.edges.sums(gauged * weights) / np.maximum(steps.edges.sums(weights[None]), 1e-20)
-            busy = np.square(gauged - steps.edges.spread(centre)).sum(0)
-            # On a short edge the centre follows the steps, and they seem calmer than they are.
-            busy = 0.5 * (busy + box_mean(busy, steps.valid)) + 1 / np.square(np.maximum(counts, 1))
-            weights = steps.valid / (busy + np.float32(self.calm))
+        gauged, edges = mix(self.gauge, differences), steps.edges
+        weights = valid = steps.valid.astype(np.float32)
+        total, share = edges.sums(valid[None]), 1 / np.maximum(box_sum(valid), 1)
+        # On a short edge the centre follows the steps, and they seem calmer than they are.
+        least = edges.spread(1 / np.square(np.maximum(total, 1)) + np.float32(self.calm))[0]
+        for index in range(_REWEIGHTINGS):
+            if index:
+                total = edges.sums(weights[None])
+            centre, busy = edges.sums(gauged * weights if index else gauged) / np.maximum(total, 1e-20), 0 * valid
+            for image, row in zip(gauged, centre):
+                apart = image - edges.spread(row[None])[0]
+                busy += np.square(apart, out=apart)
+            busy += box_sum(busy * valid) * share
+            weights = valid / (busy * np.float32(0.5) + least)
         return weights
 
 

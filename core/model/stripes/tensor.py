@@ -34,6 +34,7 @@ class Stripes:
     pieces: Pieces | None = None
     throughput: np.ndarray | None = None  # for each line, a gain error that all bands share
     response: Response | None = None
+    straying: float = 0.5  # widths of a line: how far from a doubtful border a pixel may be on its wrong side
 
     @classmethod
     def blank(cls, detectors: DetectorMap, bands: int) -> Stripes:
@@ -94,9 +95,11 @@ class Stripes:
         strong = subspace.basis[:, : len(whitened) // 4]
         return float(np.square(matmul(strong.T, whitened)).sum() / max(np.square(whitened).sum(), 1e-30))
 
-    def take_from(self, values: np.ndarray, patch: Patch, zero: np.ndarray, unit: np.ndarray) -> None:
+    def take_from(
+        self, values: np.ndarray, patch: Patch, zero: np.ndarray, unit: np.ndarray, footprint: Footprint | None = None
+    ) -> None:
         """Subtracts the stripes, in place, from values of `patch` that count from `zero` in steps of `unit`."""
-        footprint = Footprint(self.detectors, patch)
+        footprint = footprint or Footprint(self.detectors, patch)
         if self.throughput is not None:
             excess = self.throughput[None, footprint.ids]
             light = values + (zero / unit).astype(values.dtype)[:, None, None]

@@ -23,7 +23,8 @@ from .scene import Scene
 _SHORTEST_LINE = 8  # pixels, and as many lines: the fewest that can be cut into segments and compared
 _LEEWAY = 1.0  # degrees around a rough angle, which is what lags of 30 pixels resolve
 _EVIDENCE_PIXELS = 120_000  # a hundred to a line of a usual scene
-_CELLS_A_LINE = 3  # that a line crosses on average, so that nineteen in twenty are seen
+_CELL = 32, 128  # pixels along the lines and across them
+_CELLS_A_LINE = 3  # that a line crosses on average, or more, so that nineteen in twenty are seen
 _MIXTURES = 8  # for straight lines, whose three numbers are fitted on all pixels together
 # A bend is fitted one scan line at a time, so it takes more mixtures, from strips that are spread over the swath.
 _ROLL_MIXTURES, _ROLL_STRIPS, _ROLL_STRIP_WIDTH, _ROLL_VALUES = 24, 6, 32, 8_000_000
@@ -74,19 +75,20 @@ class LineSearch:
         is_near_axis = not is_given and abs(wrapped(angle - axis.degrees)) <= _LEEWAY / 2
         if is_near_axis and not self._sample.is_whole and self._detail.holds(axis):
             return axis
-        evidence = self._scattered(self._detail.stripiest(rough, _MIXTURES))
+        evidence = self._scattered(rough)
         found = align(evidence, rough, _LEEWAY / 2 if is_given else _LEEWAY, progress)
         # A typed angle is rarely exact enough for long lines. It stands only where that makes no difference.
         drift = math.radians(abs(wrapped(found.degrees - angle))) * math.hypot(rough.rows, rough.columns)
         return align(evidence, rough, 0, progress) if is_given and drift < 0.1 else found
 
-    def _scattered(self, mixtures: np.ndarray) -> Evidence:
+    def _scattered(self, lines: ParallelLines) -> Evidence:
         """Only a long baseline fixes the angle well enough for long lines, so pixels come from all over the scene."""
         rows, columns = self._scene.rows, self._scene.columns
-        cells = windows(rows, columns, GRID, GRID)
-        wanted = max(_CELLS_A_LINE * (rows + columns) // GRID, _EVIDENCE_PIXELS // GRID**2)
+        cells = windows(rows, columns, *_CELL[:: 1 if lines.step_axis else -1])
+        wanted = max(_CELLS_A_LINE * (rows + columns) // max(_CELL), _EVIDENCE_PIXELS // math.prod(_CELL))
         cells = [cells[index] for index in np.sort(np.random.default_rng(0).permutation(len(cells))[:wanted])]
-        share = _EVIDENCE_PIXELS / (len(cells) * GRID**2)
+        share = _EVIDENCE_PIXELS / (len(cells) * math.prod(_CELL))
+        mixtures = self._detail.stripiest(lines, _MIXTURES)
         return self._evidence(mixtures, cells, lambda rows, columns: _lottery(rows, columns) < share)
 
     def _strips(self, lines: ParallelLines) -> Evidence:

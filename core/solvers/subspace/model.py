@@ -9,16 +9,17 @@ import numpy as np
 from ...model.image.subspace import Subspace
 from ...model.sample import Patch
 from ...model.sparse.dropouts import Dropouts
-from ...model.sparse.impulses import Impulses, ImpulseSearch, Separated
+from ...model.sparse.impulse_model import Impulses
+from ...model.sparse.impulses import ImpulseSearch, Separated
 from ...model.sparse.masks import Masks, find_masks
-from ...model.sparse.prediction import innovation
 from ...model.sparse.stuck_values import StuckValues
-from ...model.stripes.border_pixels import reassign_border_pixels
-from ...model.stripes.detector_map import DetectorMap, nearest_line
+from ...model.stripes.border_pixels import farthest_straying, reassign_border_pixels
+from ...model.stripes.detector_map import DetectorMap
+from ...model.stripes.footprint import Footprint
 from ...model.stripes.roughness import clearly_rougher, roughening
 from ...model.stripes.tensor import Stripes
 
-_Moved = list[tuple[np.ndarray, np.ndarray]]  # pixels, and what more was taken off them
+_Moved = dict[DetectorMap, tuple[np.ndarray, np.ndarray]]  # for each family: pixels, and what more was taken off them
 
 
 @dataclass(frozen=True)
@@ -60,33 +61,42 @@ class Model:
             stripes.take_from(rest, patch, np.zeros(bands), np.ones(bands))
         layer = np.subtract(values, rest, out=rest)
         if any(stripes.has_doubtful_borders for stripes in self.stripes):
-            for pixels, further in self._destriped(patch, masks)[1]:
+            for pixels, further in self._destriped(patch, masks)[1].values():
                 layer.reshape(bands, -1)[:, pixels] += further * self.subspace.noise[:, None]
         if masks.saturated is not None:
             pushed = self.stuck.saturation.pushed(patch.values, masks.saturated, layer, self.subspace.noise)
             np.copyto(layer, 0, where=masks.saturated & ~pushed)
         return layer
 
-    def _destriped(self, patch: Patch, masks: Masks) -> tuple[np.ndarray, _Moved, np.ndarray | None]:
-        """Also the pixels that were moved to the next line, and the innovation if that took it."""
-        subspace, moved, values = self.subspace, [], None
+    def _destriped(self, patch: Patch, masks: Masks) -> tuple[np.ndarray, _Moved]:
+        """Also the pixels that were moved to the next line."""
+        subspace, moved, doubtful = self.subspace, {}, []
         whitened = subspace.whiten(patch.values)
         for stripes in self.stripes:
-            stripes.take_from(whitened, patch, subspace.mean, subspace.noise)
+            footprint = Footprint(stripes.detectors, patch)
+            stripes.take_from(whitened, patch, subspace.mean, subspace.noise, footprint)
+            if stripes.has_doubtful_borders and stripes.response is None:
+                doubtful.append((stripes, footprint))
         if masks.missing is not None:
             np.copyto(whitened, 0, where=masks.missing)
-        for stripes in (each for each in self.stripes if each.has_doubtful_borders and each.response is None):
-            labels = nearest_line(stripes.detectors, patch.rows, patch.columns)
-            first = max(labels.min() - 1, 0)
-            table = (stripes.series[0][:, first : labels.max() + 2] / subspace.noise[:, None]).astype(np.float32)
-            if values is None:
-                values = innovation(subspace, whitened, masks.missing).reshape(len(whitened), -1)
-            pixels, further = reassign_border_pixels(subspace, self.prior, table, labels - first, values, masks.missing)
+        for stripes, footprint in doubtful:
+            pixels, further = reassign_border_pixels(subspace, self.prior, stripes, footprint, whitened, masks.missing)
             whitened.reshape(len(whitened), -1)[:, pixels] -= further
-            if subspace.needs_neighbours:  # with many bands, the innovation is the values themselves
-                values[:, pixels] -= further
-            moved.append((pixels, further))
-        return whitened, moved, values
+            moved[stripes.detectors] = pixels, further
+        return whitened, moved
+
+    def with_straying(self, patch: Patch, masks: Masks) -> Model:
+        """So that the scene is searched for stray pixels only as far from borders as this sample has them."""
+        if not any(stripes.has_doubtful_borders for stripes in self.stripes):
+            return self
+        strays = self._destriped(patch, masks)[1]
+        stripes = tuple(
+            replace(each, straying=farthest_straying(Footprint(each.detectors, patch), strays[each.detectors][0]))
+            if each.detectors in strays
+            else each
+            for each in self.stripes
+        )
+        return replace(self, stripes=stripes)
 
     def unless_rougher(
         self, stripes: Stripes, patch: Patch, masks: Masks, must_gain: bool
@@ -100,10 +110,11 @@ class Model:
         return stripes.only_in(~refused), np.count_nonzero(refused)
 
     def separated(self, patch: Patch, masks: Masks) -> Separated:
-        whitened, _, values = self._destriped(patch, masks)
-        if self.impulses is None and not masks.has_holes:
+        whitened = self.destriped(patch, masks)
+        seen = self.subspace, self.prior, whitened, masks.missing
+        if not masks.has_holes and (self.impulses is None or not self.impulses.may_strike(*seen)):
             return Separated(whitened, masks.missing)
-        search = ImpulseSearch(self.subspace, self.prior, whitened, masks.missing, values)
+        search = ImpulseSearch(*seen)
         if self.impulses is not None:
             search.run(self.impulses)
         return search.finish()

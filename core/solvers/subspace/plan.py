@@ -11,8 +11,8 @@ import numpy as np
 from ...cube import Cube
 from ...errors import Diverged
 from ...model.image.exponent import sample_exponents
-from ...model.image.hyper_laplacian import fit_smoother
 from ...model.image.rare_signals import fit_rare_signals
+from ...model.image.smoothing import fit_smoother
 from ...model.noise.local_level import local_variance
 from ...model.sample import Sample
 from ...progress import Progress
@@ -96,10 +96,12 @@ def _finished(
     done = sampled + (1 - sampled) * surveying / (surveying + 1) if restoring else 1
     model = survey(fit, progress.part(sampled, done, "Measuring stripes"))
     model = _final_stripes(model, fit)
+    if not fit.start.sample.is_whole:
+        model = model.with_straying(fit.patch, fit.masks)
 
     image, valid = model.subspace.at_rank(settings.rank_spectral).minimum_noise_fraction(), fit.masks.valid
     coefficients, certainty = coefficients_of(image, fit.separated)
-    residual = residual_of(image, fit.separated, coefficients)
+    residual = residual_of(fit.separated, image.expand(coefficients))
     # Below the rank that the data asks for, the residual holds scene. Giving that back would undo the user's choice.
     is_noise = image.rank >= model.subspace.rank
     local_noise = local_variance(residual, fit.separated.unknown, image.rank if is_noise else len(residual), valid)

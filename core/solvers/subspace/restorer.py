@@ -10,11 +10,12 @@ from ...blocks import Window, with_margin
 from ...errors import Diverged
 from ...model.image.hyper_laplacian import REACH, Smoother
 from ...model.image.rare_signals import RareSignals
+from ...model.image.single_step import SingleStep
 from ...model.image.subspace import Subspace
 from ...model.sample import read_patch
 from ...model.sparse.impulses import Separated
 from ...model.sparse.masks import Masks
-from ...numerics.blas import add_product, matmul, mix
+from ...numerics.blas import matmul, mix
 from ...results import Block, Part
 from ...settings import Settings
 from .model import Model
@@ -48,10 +49,9 @@ def coefficients_of(
     return coefficients, certainty.reshape(-1, height, width)
 
 
-def residual_of(image: Subspace, separated: Separated, coefficients: np.ndarray) -> np.ndarray:
-    """What the image leaves of the measured values. It takes over the memory of `separated`."""
-    residual = separated.filled
-    add_product(residual.reshape(len(residual), -1), image.basis, coefficients.reshape(image.rank, -1), -1)
+def residual_of(separated: Separated, whitened: np.ndarray) -> np.ndarray:
+    """What a whitened image leaves of the measured values. It takes over the memory of `separated`."""
+    residual = np.subtract(separated.filled, whitened, out=separated.filled)
     if separated.unknown is not None:
         np.copyto(residual, 0, where=separated.unknown)
     return residual
@@ -69,7 +69,7 @@ class Restorer:
     scene: Scene
     model: Model
     image: Subspace  # the model's spectrum at the rank that the settings ask for
-    smoother: Smoother
+    smoother: Smoother | SingleStep
     rare_signals: RareSignals | None
     # The coefficient images of the whole scene, where spatial ranks made them a global matter.
     coefficients: np.ndarray | None = None
@@ -128,11 +128,10 @@ class Restorer:
             coefficients = np.ascontiguousarray(self.coefficients[(..., *outer)])
         if not np.isfinite(coefficients.sum(dtype=float)):
             raise Diverged
-        # One product gives the input's units: the mean is one more component, of constant 1.
-        to_units = np.column_stack([image.basis * image.noise[:, None], image.mean])
-        restored = mix(to_units, np.concatenate([coefficients, np.ones((1, *values.shape[1:]), values.dtype)]))
+        whitened = image.expand(coefficients)
         if self.rare_signals is not None:
-            self.rare_signals.give_back(restored, residual_of(image, separated, coefficients), image.noise)
+            self.rare_signals.give_back(whitened, residual_of(separated, whitened))
+        restored = image.in_units(whitened, values.dtype)
         if masks.saturated is not None:
             # Without its stripe, a value that was cut off is at least this far out.
             is_held = masks.saturated & ((restored - values + stripes) * stripes <= 0)

@@ -68,10 +68,15 @@ class Scene:
     def each_block(
         self, work: Callable[[Window], _Result], progress: Progress, blocks: list[Window] | None = None
     ) -> Iterator[_Result]:
-        """`work` on `blocks`, or on the whole scene row by row. Short of memory, blocks shrink and then threads go."""
+        """`work` on `blocks`, or on the whole scene row by row."""
+        workers, side = self.blocking
+        return in_order(work, blocks or windows(self.rows, self.columns, side, side), workers, progress)
+
+    @property
+    def blocking(self) -> tuple[int, int]:
+        """The threads, and the side of a block. Short of memory, blocks shrink and then threads go."""
         pixel_bytes = 4 * _ARRAYS_A_BLOCK * self.cube.shape[0] + _BYTES_A_PIXEL
         workers = int(min(self.settings.workers, max(self.budget // (pixel_bytes * (GRID + 2 * REACH) ** 2), 1)))
         affordable = math.sqrt(self.budget / workers / pixel_bytes) - 2 * REACH
         side = min(affordable, math.sqrt(_MOST_VALUES / self.cube.shape[0]), _LONGEST_SIDE)
-        side = max(int(side) // GRID, 1) * GRID
-        return in_order(work, blocks or windows(self.rows, self.columns, side, side), workers, progress)
+        return workers, max(int(side) // GRID, 1) * GRID

@@ -2,31 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Union
 
 import numpy as np
 
-from ...blocks import Window
-from ...model.sample import Patch
 from ...model.stripes.fit import fit_stripes
-from ...model.stripes.sums import SEGMENTS, PatchSums, Sums, Surveyor, add_up
+from ...model.stripes.sums import Surveyor
 from ...model.stripes.tensor import Stripes
-from ...model.stripes.throughput import ThroughputGauge, fit_throughput
+from ...model.stripes.throughput import fit_throughput
 from ...progress import Progress
 from .model import Model
 from .refinement import Family, Refinement
-from .scene import Scene
+from .scene_sums import scene_sums
 
-# Pixels of a line. A stripe is then known to a sixteenth of the noise, a quarter of what denoising leaves.
-_ENOUGH = 250
-_ENOUGH_AMONG_FEW = 1100  # where the scene's detail is what hides it, and is several times the noise
 _USUAL_PASSES = 0.8  # of the progress bar; the rest is for one that turns out to be needed
-_RUN = 32  # pixels of a line that are measured together where neighbours are needed
-
-_Surveyors = Sequence[Union[Surveyor, ThroughputGauge]]
 
 
 def passes_needed(fit: Refinement) -> int:
@@ -74,7 +63,7 @@ def _surveyed(
     """`model` after one more pass, for the terms that `last` has."""
     scene = fit.start.scene
     surveyors = [_surveyor(fit, *each, last, model) for each in zip(families, scalings)]
-    totals = _totals(fit, model, surveyors, progress)
+    totals = scene_sums(fit, model, surveyors, progress)
     known = [model.stripes_on(family.detectors) or scaling for family, scaling in zip(families, scalings)]
     fits = scene.side_by_side(lambda each: fit_stripes(*each, progress), list(zip(totals, surveyors, known)))
     for family, (stripes, mean) in zip(families, fits):
@@ -92,7 +81,7 @@ def _scalings(fit: Refinement, families: list[Family], progress: Progress) -> li
     for index, scaling in enumerate(scalings):
         if scaling.throughput is not None:
             plain, gauge = replace(fit.model, impulses=None, stripes=()), fit.gauges[scaling.detectors]
-            total = _totals(fit, plain, [gauge], progress)[0]
+            total = scene_sums(fit, plain, [gauge], progress)[0]
             scalings[index] = replace(scaling, throughput=fit_throughput(total, scaling.detectors, progress))
     return scalings
 
@@ -103,60 +92,3 @@ def _surveyor(fit: Refinement, family: Family, scaling: Stripes, last: Model, mo
     # Stripes that are still on, and that vary along these lines, would pass for pieces.
     is_clear = model.stripes_on(family.detectors) is not None or (len(last.stripes) <= 1 and known.gain is None)
     return replace(surveyor, subspace=model.subspace, seeks_pieces=is_clear, seeks_drift=True)
-
-
-def _totals(fit: Refinement, model: Model, surveyors: _Surveyors, progress: Progress) -> list[Sums]:
-    """One pass over the scene."""
-    totals: list[Sums] = [{} for _ in surveyors]
-    scene, strides = fit.start.scene, [_stride(fit, surveyor) for surveyor in surveyors]
-    for parts in scene.each_block(partial(_block_sums, scene, model, surveyors, strides), progress):
-        for total, surveyor, part in zip(totals, surveyors, parts):
-            if part is not None:
-                add_up(total, surveyor.detectors, part)
-    return totals
-
-
-def _block_sums(
-    scene: Scene, model: Model, surveyors: _Surveyors, strides: list[int], window: Window
-) -> list[PatchSums | None]:
-    # One more pixel across the lines gives the step into the next block.
-    axes = {surveyor.detectors.step_axis for surveyor in surveyors}
-    rows, columns = (
-        slice(span.start, min(span.stop + (axis in axes), size))
-        for axis, (span, size) in enumerate(zip(window, (scene.rows, scene.columns)))
-    )
-    whole = scene.patch((rows, columns))
-    # Oblique lines through a corner are short, and could fall between the runs.
-    is_corner = all(span.start == 0 or span.stop == size for span, size in zip(window, (scene.rows, scene.columns)))
-    return [
-        _patch_sums(whole, window, model, surveyor, 1 if is_corner and not surveyor.detectors.is_aligned else stride)
-        for surveyor, stride in zip(surveyors, strides)
-    ]
-
-
-def _stride(fit: Refinement, surveyor: Surveyor | ThroughputGauge) -> int:
-    """Of long lines, one run of pixels in this many is measured."""
-    if isinstance(surveyor, Surveyor) and surveyor.segments > SEGMENTS:
-        return 1
-    scene, detectors = fit.start.scene, surveyor.detectors
-    # A collar takes up to half of a scene, and mostly whole lines. Less data than that is an island, with short ones.
-    length = (
-        scene.rows * scene.columns * detectors.density / detectors.count * min(2 * fit.start.sample.coverage, 1) ** 0.5
-    )
-    return max(int(length // (_ENOUGH_AMONG_FEW if fit.model.subspace.needs_neighbours else _ENOUGH)), 1)
-
-
-def _patch_sums(
-    whole: Patch, window: Window, model: Model, surveyor: Surveyor | ThroughputGauge, stride: int
-) -> PatchSums | None:
-    along, run = 1 - surveyor.detectors.step_axis, _RUN if model.subspace.needs_neighbours else 1
-    places = np.arange(window[along].start, window[along].stop)
-    kept = np.flatnonzero(places // run % stride == 0)
-    if not kept.size:
-        return None
-    patch = whole.thinned(along, kept)
-    masks = model.masks(patch)
-    if not masks.valid.any():
-        return None
-    own = (slice(window[0].stop - window[0].start), slice(window[1].stop - window[1].start))
-    return surveyor.sums(patch, model.separated(patch, masks), masks.valid, own)

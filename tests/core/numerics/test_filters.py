@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from lrtdahl.core.numerics.filters import box_mean, box_median, box_sum, spread_into, sum_of_neighbours, sum_of_three
+from lrtdahl.core.numerics.filters import box_mean, box_sum, spread_into, sum_of_neighbours, sum_of_three
+from lrtdahl.core.numerics.medians import box_median
 from lrtdahl.core.numerics.robust import quantile
 
 SHAPES = [(3, 130, 190), (1, 1, 9), (2, 7, 1), (1, 2, 2), (1, 1, 1)]

@@ -11,7 +11,7 @@ NOISE = np.random.default_rng(0).standard_normal((40, 64, 64), np.float32)
 
 def given_back(residual, pixels):
     restored = np.zeros_like(residual)
-    fit_rare_signals(NOISE, np.ones((64, 64), bool), Correlation(), pixels).give_back(restored, residual, np.ones(40))
+    fit_rare_signals(NOISE, np.ones((64, 64), bool), Correlation(), pixels).give_back(restored, residual)
     return restored
 
 
