@@ -30,6 +30,10 @@ class Patch:
     rows: np.ndarray
     columns: np.ndarray
 
+    def cut(self, window: Window) -> Patch:
+        """Of a window of the scene. The part is counted from its corner."""
+        return Patch(self.values[(..., *window)], self.rows[window[0]], self.columns[:, window[1]])
+
     def thinned(self, axis: int, kept: np.ndarray) -> Patch:
         """Only these rows or columns of a window."""
         if len(kept) == self.values.shape[axis + 1]:

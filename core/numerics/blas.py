@@ -18,9 +18,12 @@ import numpy as np
 from scipy.linalg import cython_blas
 
 from ..libraries import library
+from .helpers import shared
 
 # Time of a product over that of NumPy's own loop: 0.2 to 0.7 with OpenBLAS, 2.8 to 4.2 with the reference BLAS.
 _PLAIN_RATIO = 1.5
+_STRETCH = 2048  # columns
+_PIECE_PRODUCTS = 20_000_000  # a millisecond or so, which repays handing it to another thread
 _TIMED_SECONDS = 0.06  # four ticks of the clock with which Windows counts processor time
 
 
@@ -62,7 +65,13 @@ def _gemm(left: np.ndarray, right: np.ndarray, out: np.ndarray, factor: float, k
         raise ValueError(f"cannot multiply {left.shape} by {right.shape} into {out.shape}")
     if not (left.size and right.size):
         return
-    left, left_flag, left_step = _operand(left.astype(out.dtype, copy=False))
+    left, step = left.astype(out.dtype, copy=False), max(_PIECE_PRODUCTS // left.size // _STRETCH, 1) * _STRETCH
+    pieces = [np.s_[:, start : start + step] for start in range(0, out.shape[1], step)]
+    shared(lambda piece: _gemm_piece(left, right[piece], out[piece], factor, keep), pieces)
+
+
+def _gemm_piece(left: np.ndarray, right: np.ndarray, out: np.ndarray, factor: float, keep: float) -> None:
+    left, left_flag, left_step = _operand(left)
     right, right_flag, right_step = _operand(right.astype(out.dtype, copy=False))
     name, number = ("sgemm", ctypes.c_float) if out.dtype == np.float32 else ("dgemm", ctypes.c_double)
     out_step = out.shape[1] if out.flags.c_contiguous else out.strides[0] // out.itemsize
@@ -96,10 +105,27 @@ def mix(matrix: np.ndarray, images: np.ndarray) -> np.ndarray:
 
 def gram(rows: np.ndarray) -> np.ndarray:
     """`rows @ rows.T`, summed in float64 over short stretches so that float32 rounding does not build up."""
+    step = max(_PIECE_PRODUCTS // max(len(rows) ** 2, 1) // _STRETCH, 2) * _STRETCH
+    parts = shared(_triangle, [rows[:, start : start + step] for start in range(0, rows.shape[1], step)])
+    total = sum(parts, np.zeros((len(rows), len(rows))))
+    return total + np.tril(total, -1).T
+
+
+def _triangle(rows: np.ndarray) -> np.ndarray:
+    """The lower one of `gram`, which is half the work."""
     total = np.zeros((len(rows), len(rows)))
-    for start in range(0, rows.shape[1], 2048):
-        stretch = rows[:, start : start + 2048]
-        total += matmul(stretch, stretch.T)
+    if not rows.size:
+        return total
+    rows, flag, step = _operand(rows if rows.dtype == np.float32 else rows.astype(float, copy=False))
+    name, number = ("ssyrk", ctypes.c_float) if rows.dtype == np.float32 else ("dsyrk", ctypes.c_double)
+    part = np.zeros(total.shape, rows.dtype)
+    for start in range(0, rows.shape[1], _STRETCH):
+        stretch = rows[:, start : start + _STRETCH]
+        _routine(name, 10)(
+            b"U", b"T" if flag == b"N" else b"N", _int(len(rows)), _int(stretch.shape[1]), ctypes.byref(number(1)),
+            stretch.ctypes.data, _int(step), ctypes.byref(number(0)), part.ctypes.data, _int(len(rows)),
+        )  # fmt: skip
+        total += part
     return total
 
 

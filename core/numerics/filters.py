@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .slabs import cached_spans
+from .slabs import by_images
 
 # The later and the earlier pixel of each pair, from row to row and from column to column.
 NEIGHBOURS: list[tuple[Any, Any]] = [(np.s_[..., 1:, :], np.s_[..., :-1, :]), (np.s_[..., 1:], np.s_[..., :-1])]
@@ -51,8 +51,7 @@ def box_mean(images: np.ndarray, known: np.ndarray) -> np.ndarray:
         return box_sum(images * weights) / counts
     means = np.empty(images.shape, np.result_type(images, weights))
     weights, counts = np.broadcast_to(weights, images.shape), np.broadcast_to(counts, images.shape)
-    for span in cached_spans(len(images), math.prod(images.shape[1:])):
-        np.divide(box_sum(images[span] * weights[span]), counts[span], out=means[span])
+    by_images(lambda span: np.divide(box_sum(images[span] * weights[span]), counts[span], out=means[span]), images)
     return means
 
 

@@ -8,7 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .slabs import by_images
+
 _MANY_PIXELS = 6000  # from which a sparse product for each image repays its call
+_VALUES_AT_ONCE = 1 << 20
+_SHORT_ROW = 32  # pixels; NumPy starts a loop for each row, which costs more than turning these round
 
 
 def membership(labels: np.ndarray, count: int) -> sparse.csc_matrix:
@@ -54,14 +58,20 @@ class Groups:
         """Images x groups, from images x height x width."""
         if not images.size:
             return np.zeros((len(images), len(self.ids)), dtype or images.dtype)
-        for axis, runs in enumerate(self._runs, 1):
-            if runs is not None:
-                parts = np.split(images, runs[1:], axis)
-                images = np.stack([_reduced(operation, part, axis, dtype) for part in parts], axis)
-        if operation is np.add and dtype is np.float32 and self._compact.size >= _MANY_PIXELS:
-            return np.stack([self._members @ image.astype(np.float32, copy=False).ravel() for image in images])
-        order, starts = self._sorted
-        return operation.reduceat(np.take(images.reshape(len(images), -1), order, 1), starts, 1, dtype)
+        is_product = operation is np.add and dtype is np.float32 and self._compact.size >= _MANY_PIXELS
+
+        def reduced(span: slice) -> np.ndarray:
+            some = images[span]
+            for axis, runs in enumerate(self._runs, 1):
+                if runs is not None:
+                    parts = np.split(some, runs[1:], axis)
+                    some = np.stack([_reduced(operation, part, axis, dtype) for part in parts], axis)
+            flat = some.reshape(len(some), -1)
+            if is_product:
+                return np.array([self._members @ image for image in flat.astype(np.float32, copy=False)])
+            return np.asarray(operation.reduceat(np.take(flat, self._sorted[0], 1), self._sorted[1], 1, dtype))
+
+        return np.concatenate(by_images(reduced, images, _VALUES_AT_ONCE))
 
     def sums(self, images: np.ndarray) -> np.ndarray:
         return self.reduce(np.add, images, np.float32)
@@ -114,4 +124,6 @@ def _reduced(operation: Any, images: np.ndarray, axis: int, dtype: type | None) 
     if operation is np.add and axis == 2 and images.dtype == np.float32:
         # Several times faster than `sum` over short rows.
         return np.einsum("kij->ki", images)
+    if axis == 2 and images.shape[2] <= _SHORT_ROW:
+        images, axis = np.ascontiguousarray(images.transpose(2, 0, 1)), 0
     return operation.reduce(images, axis, dtype)

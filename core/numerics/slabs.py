@@ -5,7 +5,10 @@ from __future__ import annotations
 from concurrent.futures import ThreadPoolExecutor
 from typing import Callable, TypeVar
 
+import numpy as np
+
 from ..progress import Progress
+from .helpers import shared
 
 SLAB_VALUES = 1 << 17
 _CACHED_VALUES = 1 << 16  # a few arrays of this size stay in the processor's cache from one step to the next
@@ -17,6 +20,11 @@ def cached_spans(length: int, values_per_index: int, values: int = _CACHED_VALUE
     """Spans that cover range(length), each of about so many values, where one index stands for `values_per_index`."""
     step = max(values // max(values_per_index, 1), 1)
     return [slice(start, min(start + step, length)) for start in range(0, length, step)]
+
+
+def by_images(work: Callable[[slice], _Result], images: np.ndarray, values: int = SLAB_VALUES) -> list[_Result]:
+    """`work(span)` for spans of the first axis, shared with any helpers."""
+    return shared(work, cached_spans(len(images), images[:1].size, values))
 
 
 class Slabs(ThreadPoolExecutor):

@@ -7,10 +7,12 @@ the sample, by expectation-maximisation, and each class then has its own noise l
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...numerics.blas import gram, matmul
+from ...numerics.helpers import shared
 from ...numerics.slabs import cached_spans
 from ...progress import Progress
 from ..noise.correlation import Correlation
@@ -56,6 +58,9 @@ class _Classes:
         share = np.exp(np.maximum(odds, _NO_ODDS, out=odds), out=odds)
         share /= share.sum(0)
         return share, products[squared + self.count :].reshape(self.count, -1, pixels)
+
+    def shares(self, vectors: np.ndarray) -> np.ndarray:
+        return np.hstack(shared(lambda chunk: self.weigh(vectors[:, chunk])[0].copy(), self.chunks(vectors.shape[1])))
 
     def chunks(self, pixels: int) -> list[slice]:
         return cached_spans(pixels, len(self.rows), _CHUNK_VALUES)
@@ -104,7 +109,7 @@ def fit_mixture_filter(
     classes = _fit_classes(vectors, rank, noise, _first_classes(vectors[:-2], rank, count))
     for _ in range(_ROUNDS - 1):
         progress.check()
-        share = np.hstack([classes.weigh(vectors[:, chunk])[0].copy() for chunk in classes.chunks(len(chosen))])
+        share = classes.shares(vectors)
         classes = _fit_classes(vectors, rank, noise, share)
     return MixtureFilter(classes, skipped, subspace.correlation)
 
@@ -132,29 +137,32 @@ def _first_classes(vectors: np.ndarray, rank: int, count: int) -> np.ndarray:
 
 
 def _fit_classes(vectors: np.ndarray, rank: int, noise: np.ndarray, share: np.ndarray) -> _Classes:
-    squared, linear, estimates = [], [], []
-    for weights in share[(share > 0.02).sum(1) > 4]:
-        members = np.flatnonzero(weights > 0.02)
-        own, weights = np.take(vectors[:-2], members, 1), weights[members]
-        mean = (own * weights).sum(1, float) / weights.sum(dtype=float)
-        own -= mean.astype(np.float32)[:, None]
-        own *= np.sqrt(weights)
-        values, directions = np.linalg.eigh(gram(own) / weights.sum())
-        level = float(np.average(noise[members], weights=weights))
-        variance = _true_variance(values / level, len(own) / float(weights.sum()))
-        directions, variance = directions[:, variance > _FAINTEST_AXIS].T, variance[variance > _FAINTEST_AXIS]
-        axes = np.column_stack([directions, np.zeros(len(variance)), -(directions * mean).sum(1)])
-        signal = 1 - 1 / variance[:, None]  # the share of each axis's variance that is not noise
-        volume = np.log(variance).sum() + len(own) * np.log(level)
-        bias = np.log(weights.sum()) - volume / 2 - np.square(mean).sum() / level / 2
-        estimate = matmul(directions[:, :rank].T, axes * signal)
-        estimate[:, -1] += mean[:rank]
-        squared.append(axes * np.sqrt(signal / level / 2))
-        linear.append(np.r_[mean / level, -0.5 / level, bias])
-        estimates.append(estimate)
+    squared, linear, estimates = zip(
+        *shared(partial(_fit_class, vectors, rank, noise), list(share[(share > 0.02).sum(1) > 4]))
+    )
     depth = max(map(len, squared))
     padded = [np.pad(axes, ((0, depth - len(axes)), (0, 0))) for axes in squared]
     return _Classes(np.vstack([*padded, *linear, *estimates]).astype(np.float32), len(linear), depth)
+
+
+def _fit_class(vectors: np.ndarray, rank: int, noise: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Its rows in the three parts of `_Classes`."""
+    members = np.flatnonzero(weights > 0.02)
+    own, weights = np.take(vectors[:-2], members, 1), weights[members]
+    mean = (own * weights).sum(1, float) / weights.sum(dtype=float)
+    own -= mean.astype(np.float32)[:, None]
+    own *= np.sqrt(weights)
+    values, directions = np.linalg.eigh(gram(own) / weights.sum())
+    level = float(np.average(noise[members], weights=weights))
+    variance = _true_variance(values / level, len(own) / float(weights.sum()))
+    directions, variance = directions[:, variance > _FAINTEST_AXIS].T, variance[variance > _FAINTEST_AXIS]
+    axes = np.column_stack([directions, np.zeros(len(variance)), -(directions * mean).sum(1)])
+    signal = 1 - 1 / variance[:, None]  # the share of each axis's variance that is not noise
+    volume = np.log(variance).sum() + len(own) * np.log(level)
+    bias = np.log(weights.sum()) - volume / 2 - np.square(mean).sum() / level / 2
+    estimate = matmul(directions[:, :rank].T, axes * signal)
+    estimate[:, -1] += mean[:rank]
+    return axes * np.sqrt(signal / level / 2), np.r_[mean / level, -0.5 / level, bias], estimate
 
 
 def _true_variance(values: np.ndarray, crowding: float) -> np.ndarray:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...numerics.blas import matmul, mix
-from ...numerics.slabs import cached_spans
+from ...numerics.slabs import by_images, cached_spans
 from ..noise.correlation import Correlation
 
 # Up to this many bands, no direction of the spectrum can be trusted to hold noise alone.
@@ -69,11 +69,10 @@ class Subspace:
         return np.sqrt((self.basis**2 * self.power).sum(1) + 1)
 
     def whiten(self, values: np.ndarray) -> np.ndarray:
-        centred = np.empty(values.shape, values.dtype)
-        for span in cached_spans(len(values), values[0].size):
-            np.subtract(values[span], self.mean[span, None, None].astype(values.dtype), out=centred[span])
-            centred[span] *= (1 / self.noise[span, None, None]).astype(values.dtype)
-        return centred.astype(np.float32, copy=False)
+        whitened = np.empty(values.shape, np.float32)
+        mean, scale = (each.astype(values.dtype)[:, None, None] for each in (self.mean, 1 / self.noise))
+        by_images(lambda span: np.multiply(values[span] - mean[span], scale[span], out=whitened[span]), values)
+        return whitened
 
     def in_units(self, whitened: np.ndarray, dtype: np.dtype) -> np.ndarray:
         """The way back. It takes over the memory of `whitened`."""

@@ -14,7 +14,7 @@ import numpy as np
 from ...numerics.blas import gram, matmul, mix
 from ...numerics.filters import any_known
 from ...numerics.groups import Groups
-from ...numerics.slabs import cached_spans
+from ...numerics.slabs import SLAB_VALUES, by_images
 from ..noise.correlation import Correlation, holds_scene, pixel_correlation
 from ..noise.covariance import unpredictable_variance, white_variance
 from .factor_analysis import Factors, fit_noise_covariance, principal_factors
@@ -85,17 +85,21 @@ def fit_subspace(
 def _moments(last: Subspace, filled: np.ndarray, unknown: np.ndarray | None, families: Sequence[Groups]) -> _Moments:
     bands, valid = len(filled), np.ones(filled.shape[1:], bool) if unknown is None else any_known(unknown)
     weights = None if valid.all() else valid.astype(filled.dtype)
-    centred = filled if weights is None else filled * weights
+    groupings = families or [Groups(np.zeros((1, 1), np.intp))]
+    centred, sizes = np.empty_like(filled), [groups.sums(valid[None])[0] for groups in groupings]
+
+    def centre(span: slice) -> list[np.ndarray]:
+        own, means = filled[span] if weights is None else filled[span] * weights, []
+        for groups, counts in zip(groupings, sizes):
+            means.append(groups.sums(own) / np.maximum(counts, 1))
+            own = np.subtract(own, groups.spread(means[-1]), out=centred[span])
+            if weights is not None:
+                own *= weights
+        return means
+
     freedom = pixels = np.count_nonzero(valid)
     mean, profiles = np.zeros(bands), []
-    for groups in families or [Groups(np.zeros((1, 1), np.intp))]:
-        counts = groups.sums(valid[None])[0]
-        means = groups.sums(centred) / np.maximum(counts, 1)
-        before, centred = centred, np.empty_like(centred) if centred is filled else centred
-        for span in cached_spans(bands, valid.size):
-            np.subtract(before[span], groups.spread(means[span]), out=centred[span])
-            if weights is not None:
-                centred[span] *= weights
+    for means, counts in zip(map(np.vstack, zip(*by_images(centre, filled, 4 * SLAB_VALUES))), sizes):
         freedom -= np.count_nonzero(counts)
         level = (means * counts).sum(1, float) / pixels
         mean += level

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...blocks import Window
 from ...numerics.filters import any_known
 from ..image.subspace import FEW_BANDS
 from ..sample import Patch
@@ -37,6 +38,12 @@ class Masks:
             return False
         return np.count_nonzero(self.missing) > len(self.missing) * np.count_nonzero(~self.valid)
 
+    def cut(self, window: Window) -> Masks:
+        gaps, saturated, missing = (
+            None if each is None else each[(..., *window)] for each in (self.gaps, self.saturated, self.missing)
+        )
+        return Masks(gaps, saturated, missing, self.valid[window])
+
     def faults(self, unknown: np.ndarray | None) -> np.ndarray | None:
         """The unknown values that are sparse noise."""
         for excuse in (self.gaps, self.saturated):
@@ -64,14 +71,12 @@ def find_masks(
         for each in dropouts:
             dropped[each.band] |= each.struck(patch, faults)
         faults = _union(faults, dropped)
-    saturated = _union(stuck.saturated(patch.values))
+    at_floor, at_ceiling = stuck.saturated(patch.values)
+    saturated = _union(at_floor, at_ceiling)
     if saturated is not None and faults is not None:
         # A dead line often holds the floor's value.
-        saturated &= ~faults
-    unmeasured = saturated
-    if saturated is not None and len(patch.values) > FEW_BANDS:
-        # Water lies at the floor in most of its bands, and is nearer to it than the rest could predict.
-        unmeasured = saturated & (patch.values == stuck.saturation.ceiling[:, None, None])
-    missing = _union(gaps, unmeasured, faults)
+        saturated = saturated & ~faults
+    # Water lies at the floor in most of its bands, and is nearer to it than many others could predict.
+    missing = _union(gaps, at_ceiling if len(patch.values) > FEW_BANDS else saturated, faults)
     valid = np.ones(patch.values.shape[1:], bool) if missing is None else any_known(missing)
     return Masks(gaps, saturated, missing, valid)

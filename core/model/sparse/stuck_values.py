@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.filters import NEIGHBOURS
+from ...numerics.helpers import shared
 from .saturation import Saturation, zero_unless_negative
 
 _FEWEST_REPEATS = 8
@@ -25,8 +26,9 @@ class StuckValues:
     def struck(self, values: np.ndarray) -> np.ndarray | None:
         return _equal_to(values, self.impulses)
 
-    def saturated(self, values: np.ndarray) -> np.ndarray | None:
-        return _equal_to(values, np.stack([self.saturation.floor, self.saturation.ceiling]))
+    def saturated(self, values: np.ndarray) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """At the floor, and at the ceiling."""
+        return _equal_to(values, self.saturation.floor[None]), _equal_to(values, self.saturation.ceiling[None])
 
 
 def _equal_to(values: np.ndarray, targets: np.ndarray) -> np.ndarray | None:
@@ -42,8 +44,7 @@ def find_stuck_values(values: np.ndarray) -> StuckValues:
     """Values far more frequent than those next to them, sorted by how they lie in the scene."""
     bands = len(values)
     frequent, impulses, (floor, ceiling) = np.full((3, 2, bands), np.nan, values.dtype)
-    for band, image in enumerate(values):
-        found = _frequent_values(image)
+    for band, found in enumerate(shared(_frequent_values, list(values))):
         frequent[: len(found), band] = found
     anywhere = _equal_to(values, frequent)
     if anywhere is None:
@@ -76,7 +77,7 @@ def _frequent_values(image: np.ndarray) -> np.ndarray:
     """The two values, at most, that stand out most from the counts of their neighbours in the histogram."""
     ordered = np.sort(image, None)
     ordered = ordered[: np.searchsorted(ordered, np.nan)]
-    starts = np.flatnonzero(np.r_[True, ordered[1:] != ordered[:-1], True])
+    starts = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
     counts = np.diff(starts)
     distinct = ordered[starts[:-1]]
     near = 0.1 * (ordered[-1 - len(ordered) // 20] - ordered[len(ordered) // 20])
@@ -84,7 +85,8 @@ def _frequent_values(image: np.ndarray) -> np.ndarray:
     excess = {}
     for index in (index for index in candidates if counts[index] >= _FEWEST_REPEATS):
         low, high = np.searchsorted(distinct, [distinct[index] - near, distinct[index] + near])
-        around = np.r_[1, counts[max(min(low, index - 2), 0) : index], counts[index + 1 : max(high, index + 3)]].max()
+        sides = counts[max(min(low, index - 2), 0) : index], counts[index + 1 : max(high, index + 3)]
+        around = max(side.max(initial=1) for side in sides)
         excess[index] = (counts[index] - 3 * around) / np.sqrt(around)
     return distinct[[index for index in sorted(excess, key=excess.__getitem__)[-2:] if excess[index] > 4]]
 

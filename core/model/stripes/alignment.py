@@ -40,9 +40,10 @@ def scan_phases(evidence: Evidence, lines: ParallelLines) -> np.ndarray:
     fine += (2 - fine.min() // _PHASES) * _PHASES
     size = (fine.max() // _PHASES + 3) * _PHASES
     sums = evidence.sums(fine, size)[1:]
+    # Of two bins, of four, and of three times four.
     for shift in (1, 2):
         sums = sums[shift:] + sums[:-shift]
-    sums = sum(sums[shift : shift + size - _PHASES] for shift in range(0, _PHASES, 4))
+    sums = sums[:-8] + sums[4:-4] + sums[8:]
     power = (np.einsum("ik,ik->i", sums[:, 2:], sums[:, 2:]) - sums[:, 1]) / np.maximum(sums[:, 0] - 1, 1)
     # The window at i starts with bin i + 1, and is a line when i + 1 + phase is a multiple of its width.
     return power.reshape(-1, _PHASES).sum(0, float)[::-1]

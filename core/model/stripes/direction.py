@@ -10,6 +10,7 @@ from scipy import fft, ndimage
 from ...numerics.blas import gram, mix
 from ...numerics.filters import box_mean
 from ...numerics.groups import Groups, Stretches
+from ...numerics.slabs import SLAB_VALUES, by_images
 from ..sample import Sample
 from .detector_map import ParallelLines, line_groups, nearest_line
 from .evidence import STRETCH, Evidence
@@ -23,11 +24,14 @@ _STILL_STRAIGHT = 0.85  # of the coherence over a few pixels; a bend of an eight
 def fine_detail(images: np.ndarray, known: np.ndarray | None) -> np.ndarray:
     """What a 3 x 3 mean removes. A scene's detail decorrelates within a few pixels and a stripe's does not."""
     known = np.ones(images.shape[1:], bool) if known is None else known
-    return (images - box_mean(images, known)) * known
+    detail = box_mean(images, known)
+    np.subtract(images, detail, out=detail)
+    return detail if known.all() else np.multiply(detail, known, out=detail)
 
 
 def clipped(components: np.ndarray) -> np.ndarray:
-    return np.clip(components, -_CLIP, _CLIP, out=components)
+    by_images(lambda span: np.clip(components[span], -_CLIP, _CLIP, out=components[span]), components)
+    return components
 
 
 def _equaliser(detail: np.ndarray, pixels: int) -> np.ndarray:
@@ -43,10 +47,14 @@ def _equaliser(detail: np.ndarray, pixels: int) -> np.ndarray:
 def _autocorrelation(images: np.ndarray, reach: int) -> np.ndarray:
     """The sums of products at each lag, with lag 0 at (`reach`, `reach`)."""
     shape = [fft.next_fast_len(size + reach, True) for size in images.shape[1:]]
-    power = np.zeros((shape[0], shape[1] // 2 + 1))
-    for start in range(0, len(images), 32):
-        transform = fft.rfft2(images[start : start + 32], shape)
-        power += (transform.real**2 + transform.imag**2).sum(0)
+
+    def power_of(span: slice) -> np.ndarray:
+        # Rows first, so that those of the padding need no transform.
+        parts = fft.fft(fft.rfft(images[span], shape[1]), shape[0], 1).view(images.dtype)
+        return np.asarray(np.einsum("kij,kij->ij", parts, parts))
+
+    squares = np.sum(by_images(power_of, images, 2 * SLAB_VALUES), 0, float)
+    power = squares[:, ::2] + squares[:, 1::2]
     return np.pad(np.roll(fft.irfft2(power, shape), (reach, reach), (0, 1)), (0, 2 * reach), "wrap")
 
 

@@ -60,7 +60,7 @@ def explained(evidence: Evidence, lines: ParallelLines) -> Explained:
     line, phase = np.divmod((lines.coordinate(evidence.rows, evidence.columns) * phases).astype(np.int32), phases)
     sums = evidence.sums((phase * 2 + half) * count + line, phases * 2 * count).reshape(phases, 2, count, -1)
     by_tap = mix(weights.T, sums)[..., 2:]
-    first, second = sum(np.roll(by_tap[tap], tap - reach, 1) for tap in range(taps)).astype(float)
+    first, second = np.sum([np.roll(by_tap[tap], tap - reach, 1) for tap in range(taps)], 0, float)
     pixels, normal = sums[..., 0].sum(1), np.zeros((taps, count))
     for tap in range(taps):
         normal[: taps - tap] += np.roll(matmul((weights[:, tap:] * weights[:, tap, None]).T, pixels), tap - reach, 1)

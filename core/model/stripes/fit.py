@@ -41,7 +41,10 @@ def fit_stripes(
     statistics = LineStatistics(sums, surveyor, progress)
     stripes, lines = known or Stripes.blank(surveyor.detectors, len(noise)), statistics.lines
     _put_back(statistics, stripes)
-    offset, gain, reach = _offset(statistics, surveyor), None, None
+    last, gain, reach = stripes.series[0][:, lines] / noise, None, None
+    # Gain needs the offsets only roughly, and they are fitted again once it is off.
+    is_known = not subspace.needs_neighbours and last.any(0).all()
+    offset = last if is_known else _offset(statistics, surveyor)
     if surveyor.pivot is not None:
         gain, reach = take_gain(statistics, surveyor, stripes, offset)
     # Among few bands they cannot wait: they would upset the offsets.
@@ -51,7 +54,7 @@ def fit_stripes(
     is_told_from_roads = len(noise) >= _FEWEST_WITNESSES or surveyor.told.belief is Belief.CERTAIN
     pieces = take_pieces(statistics) if is_settled and is_told_from_roads and not surveyor.told.is_low_rank else None
     drift = _take_drift(statistics, surveyor.told.terms) if surveyor.seeks_drift else []
-    if drift or any(term is not None for term in (gain, stripes.gain, pieces)):
+    if is_known or drift or any(term is not None for term in (gain, stripes.gain, pieces)):
         offset = _offset(statistics, surveyor)
     mean = subspace.mean + subspace.noise * statistics.mean_without(offset)
     is_plain = pieces is not None and (surveyor.told.belief or np.count_nonzero(pieces.any((0, 1))) >= FEWEST_PIECES)
@@ -126,23 +129,17 @@ def _take_term(statistics: LineStatistics, order: int, is_drifting: bool) -> np.
 
 
 def _offset(statistics: LineStatistics, surveyor: Surveyor) -> np.ndarray | None:
-    told, lines, steady = surveyor.told, statistics.lines, statistics.steady()
-    widest = (told.width or USUAL_WIDTH) * surveyor.detectors.density
-    has_few_bands, found = statistics.subspace.needs_neighbours, np.zeros_like(steady.means)
-
-    def left() -> Measured:
-        return steady.less(found)
-
-    shapes = [lambda: module_steps(left(), lines, widest)] if told.width else []
-    if has_few_bands:
-        shapes += [lambda: periodic(left(), lines), lambda: bars(left(), lines, widest)]
+    told, lines, left = surveyor.told, statistics.lines, statistics.steady()
+    widest, found = (told.width or USUAL_WIDTH) * surveyor.detectors.density, np.zeros_like(left.means)
+    if told.width:
+        found, left = _taken(module_steps(left, lines, widest), found, left)
+    if statistics.subspace.needs_neighbours:
+        found, left = _taken(periodic(left, lines), found, left)
+        found, left = _taken(bars(left, lines, widest), found, left)
     # Where the subspace leaves room, what lies outside it shows banding without any risk to the scene.
     if statistics.subspace.rank == len(found) or told.width:
-        shapes.append(lambda: _banding(statistics, without_borders(left()), found, widest, bool(told.width)))
-    for shape in shapes:
-        table = shape()
-        found += 0 if table is None else table
-    measured = without_borders(left())
+        found, left = _taken(_banding(statistics, without_borders(left), found, widest, bool(told.width)), found, left)
+    measured = without_borders(left)
     strength = fit_strength(measured, Belief.DOUBTFUL if found.any() else told.belief)
     if strength is not None:
         found += most_probable(measured, strength)
@@ -152,6 +149,10 @@ def _offset(statistics: LineStatistics, surveyor: Surveyor) -> np.ndarray | None
         found = no_wider_than(found, widest)
     pixels = statistics.pixels.sum((0, 1))
     return found - sound_level(found[:, pixels >= 0.4 * np.quantile(pixels, 0.9)])[:, None]
+
+
+def _taken(table: np.ndarray | None, found: np.ndarray, left: Measured) -> tuple[np.ndarray, Measured]:
+    return (found, left) if table is None else (found + table, left.less(table))
 
 
 def _banding(

@@ -18,7 +18,7 @@ def most_probable(measured: Measured, strength: Strength) -> np.ndarray:
     """The stripes, as bands x lines."""
     likelihood = Likelihood(measured)
     for _ in range(3):
-        likelihood.scores(strength)
+        likelihood.weigh(strength)
     weight = measured.weight.copy()
     weight[likelihood.edges] *= likelihood.trust
     basis = measured.basis

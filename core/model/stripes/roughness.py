@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...numerics.slabs import by_images
 from ..sample import Patch
 from .detector_map import DetectorMap
 from .footprint import Footprint, Steps
@@ -25,10 +26,13 @@ def roughening(
         # An exponent of 1/2, rounded off within the noise.
         return np.sqrt(np.sqrt(np.square(steps.of(images)) + 1))
 
-    rise = cost(after) - cost(before)
-    if missing is not None:
-        rise *= ~(missing[steps.first] | missing[steps.second])
-    return steps.edges.sums(rise)
+    def in_bands(span: slice) -> np.ndarray:
+        rise = cost(after[span]) - cost(before[span])
+        if missing is not None:
+            rise *= ~(missing[span][steps.first] | missing[span][steps.second])
+        return steps.edges.sums(rise)
+
+    return np.concatenate(by_images(in_bands, before))
 
 
 def clearly_rougher(rise: np.ndarray) -> np.ndarray:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from ...numerics.blas import gram, matmul
+from ...numerics.blas import add_product, gram, matmul
 from .measured import Measured
 
 SIGNIFICANCE = 4.0  # standard errors
@@ -62,20 +63,29 @@ def square_root(covariance: np.ndarray) -> np.ndarray:
     return vectors * np.sqrt(np.maximum(values, 1e-12 * max(values[-1], 1e-12)))
 
 
+class _Weighed(NamedTuple):
+    """The inverse covariance of an edge's step is half of `inverse`, less `seen @ diag(its doubt) @ seen.T`."""
+
+    inverse: Inverse
+    seen: np.ndarray  # bands x rank
+    along: np.ndarray  # `seen.T` times the steps
+    doubt: np.ndarray  # rank x edges
+
+
 class Likelihood:
     """The steps of the edges that are long enough to judge by, and their fit to a given strength."""
 
     def __init__(self, measured: Measured, margin: float = 1) -> None:
         pixels = np.minimum(measured.pixels[measured.first], measured.pixels[measured.second])
         self.edges = np.flatnonzero(pixels >= 0.4 * np.quantile(pixels, 0.9))
-        self.steps, self.weight = measured.quick_steps[:, self.edges], measured.weight[self.edges]
+        self.steps, self.weight = np.take(measured.quick_steps, self.edges, 1), measured.weight[self.edges]
         self.noise = float(np.mean(1 / pixels[self.edges]))
         self.scene = matmul(measured.basis, square_root(measured.errors[1] * margin))
         self.most = np.square(self.steps).mean(1)  # no stripes can be stronger
         self.trust, self._progress = np.ones(len(self.edges)), measured.progress
 
-    def scores(self, strength: Strength) -> tuple[np.ndarray, np.ndarray]:
-        """The steps times their inverse covariance, and that inverse's diagonal. Also updates each edge's trust."""
+    def weigh(self, strength: Strength) -> _Weighed:
+        """Also updates each edge's trust."""
         self._progress.check()
         inverse = strength.inverse(self.noise)
         seen = inverse.times(self.scene) / 2
@@ -86,20 +96,24 @@ class Likelihood:
             doubt = 1 / (self.weight * self.trust + np.maximum(values, 0)[:, None])
             distance = self.weight * (np.square(along * doubt) + doubt).sum(0)
             self.trust = np.minimum((_TAILS + len(values)) / (_TAILS + distance), 1)
-        scores = inverse.times(self.steps) / 2 - matmul(seen, along * doubt)
-        return scores, np.maximum(inverse.diagonal / 2 - matmul(np.square(seen), doubt), 1e-30)
+        return _Weighed(inverse, seen, along, doubt)
 
     def refit(self, strength: Strength, rounds: int) -> Strength:
         """MacKay's fixed point for each band's own variance."""
         for _ in range(rounds):
-            scores, diagonal = self.scores(strength)
-            ratio = np.square(scores).sum(1) / diagonal.sum(1)
+            inverse, seen, along, doubt = self.weigh(strength)
+            scores = inverse.times(self.steps)
+            add_product(scores, seen, along * doubt, -1, keep=0.5)
+            diagonal = inverse.diagonal[:, 0] / 2 - np.einsum("bk,bk,k->b", seen, seen, doubt.mean(1))
+            ratio = np.einsum("be,be->b", scores, scores) / len(self.edges) / np.maximum(diagonal, 1e-30)
             strength = replace(strength, own=np.minimum(strength.own * ratio, self.most))
         return strength
 
     def significance(self, strength: Strength) -> np.ndarray:
         """By how many standard errors each band's own variance exceeds what the scene and the noise would fake."""
-        explained = np.minimum(2 * strength.own[:, None] * self.scores(strength)[1], 0.999)
+        inverse, seen, _, doubt = self.weigh(strength)
+        diagonal = np.maximum(inverse.diagonal / 2 - matmul(np.square(seen), doubt), 1e-30)
+        explained = np.minimum(2 * strength.own[:, None] * diagonal, 0.999)
         excess = explained / (1 - explained)
         return np.sqrt(np.square(excess).sum(1) / 3)
 

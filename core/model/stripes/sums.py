@@ -19,13 +19,14 @@ from ..sample import Patch
 from ..sparse.impulses import Separated
 from .detector_map import DetectorMap, segment_of
 from .footprint import Footprint, Steps
+from .gain_sums import gain_sums
 from .response import Response
 from .strength import Belief
 from .tensor import Stripes
 
 _DARKEST = 0.01  # the share of the pixels that dark-object subtraction takes for black
 SEGMENTS = 8
-_REWEIGHTINGS = 2
+_REWEIGHTINGS = 3
 _MOST_TERMS = 32
 WHOLE = (slice(None), slice(None))
 
@@ -75,11 +76,11 @@ class Surveyor:
 
     def sums(self, patch: Patch, separated: Separated, valid: np.ndarray, own: Window = WHOLE) -> PatchSums:
         """Pixels outside `own` only complete the steps at its border."""
-        filled = _evened_out(separated.filled, self.response, self.subspace)
-        filled = filled if valid.all() else filled * valid
+        filled, coefficients = _evened_out(separated, self.response, self.subspace)
+        if not valid.all():
+            filled, coefficients = filled * valid, coefficients * valid
         footprint, axis = Footprint(self.detectors, patch), self.detectors.step_axis
         segment = segment_of(self.detectors, patch.rows, patch.columns, self.segments)
-        coefficients = self.subspace.project(filled)
         lines, crop = Groups(footprint.labels[own]), (slice(None), *own)
         steps = Steps(footprint, axis, counted_steps(valid, own, axis))
         step_segment = segment if segment.shape[axis] == 1 else segment[steps.first]
@@ -106,22 +107,10 @@ class Surveyor:
             sums["line_mixing"] = lines.sums((footprint.shares() * valid)[crop])
             sums["edge_mixing"] = steps.edges.sums(steps.shares() * weights)
         if self.pivot is not None:
-            # A band's level, in its spreads from the pivot, mixes the coefficients and a constant.
-            to_level = np.column_stack([self.subspace.basis, -self.pivot]) / self.subspace.spread[:, None]
-            to_level, parts = (
-                to_level.astype(np.float32),
-                np.concatenate([coefficients, valid[None].astype(np.float32)]),
-            )
-            level = mix(to_level, parts)
-            outside = filled - self.subspace.expand(coefficients)
-            outside *= level
-            by_part, halves = lines.sums(parts[crop]), Stretches(steps.edges, step_segment * 2 // self.segments, 2)
-            sums["line_level"] = matmul(to_level, by_part)
-            sums["line_outside"] = sums["line_values"].sum(0) - matmul(self.subspace.basis, by_part[:-1])
-            sums["line_level_outside"] = lines.sums(outside[crop])
-            sums["line_level_squared"] = lines.sums(np.square(level, out=level)[crop])
-            del level, outside
-            sums.update(_gain_by_edge(steps, halves, to_level, parts, filled, weights))
+            halves = Stretches(steps.edges, step_segment * 2 // self.segments, 2)
+            parts = np.concatenate([coefficients, valid[None].astype(np.float32)])
+            sums.update(gain_sums(self.subspace, self.pivot, filled, parts, lines, crop, steps, halves, weights))
+            sums["line_outside"] += sums["line_values"].sum(0)
         return PatchSums(lines.ids, steps.edges.ids, sums)
 
     def _weights(self, steps: Steps, differences: np.ndarray) -> np.ndarray:
@@ -150,24 +139,13 @@ def counted_steps(valid: np.ndarray, own: Window, axis: int) -> np.ndarray:
     return valid & counted
 
 
-def _evened_out(filled: np.ndarray, response: Response | None, subspace: Subspace) -> np.ndarray:
+def _evened_out(separated: Separated, response: Response | None, subspace: Subspace) -> tuple[np.ndarray, np.ndarray]:
+    """The values on the scale of `response`, and their coefficients."""
+    filled, coefficients = separated.filled, separated.coefficients
     if response is not None:
-        filled = filled.copy()
+        filled, coefficients = filled.copy(), None
         response.even_out(filled, subspace.mean, subspace.noise)
-    return filled
-
-
-def _gain_by_edge(
-    steps: Steps, halves: Stretches, to_level: np.ndarray, parts: np.ndarray, filled: np.ndarray, weights: np.ndarray
-) -> Sums:
-    parts, root = (parts[steps.first] + parts[steps.second]) / 2, np.sqrt(weights)
-    level, difference = mix(to_level, parts * root), steps.of(filled)
-    difference *= root
-    sums = {"edge_level": np.stack([matmul(to_level, half) for half in halves.sums(parts * weights)])}
-    sums["edge_band_steps"] = halves.sums(difference * root)
-    sums["edge_level_steps"] = halves.sums(np.multiply(difference, level, out=difference))
-    sums["edge_level_squared"] = halves.sums(np.square(level, out=level))
-    return sums
+    return filled, subspace.project(filled) if coefficients is None else coefficients
 
 
 def surveyor_for(
@@ -175,16 +153,16 @@ def surveyor_for(
     known: Stripes | None,
     detectors: DetectorMap,
     patch: Patch,
-    filled: np.ndarray,
+    separated: Separated,
     valid: np.ndarray,
     told: Told,
     new_terms: bool,
 ) -> Surveyor:
     """A surveyor that knows, from the sample, what calm ground looks like in this scene."""
     response = None if known is None else known.response
-    filled = _evened_out(filled, response, subspace)
+    filled, coefficients = _evened_out(separated, response, subspace)
     steps = Steps(Footprint(detectors, patch), detectors.step_axis, valid)
-    centred, freedom = steps.edges.centred(steps.of(subspace.project(filled)), steps.valid)
+    centred, freedom = steps.edges.centred(steps.of(coefficients), steps.valid)
     values, vectors = np.linalg.eigh(gram(centred.reshape(len(centred), -1)) / max(freedom, 1))
     values, vectors = np.maximum(values[-8:], 1e-6), vectors[:, -8:]
     # A component that is mostly noise is equally busy everywhere.
@@ -204,8 +182,8 @@ def surveyor_for(
     seeks_drift = (
         new_terms or bool(told.terms) or subspace.needs_neighbours or (known is not None and len(known.series) > 1)
     )
-    some = filled.reshape(len(filled), -1)[:, np.flatnonzero(valid)[:: np.count_nonzero(valid) // 2000 | 1]]
-    darkest = np.quantile(subspace.expand(subspace.project(some)), _DARKEST, 1)
+    some = coefficients.reshape(subspace.rank, -1)[:, np.flatnonzero(valid)[:: np.count_nonzero(valid) // 2000 | 1]]
+    darkest = np.quantile(subspace.expand(some), _DARKEST, 1)
     return Surveyor(
         subspace,
         detectors,

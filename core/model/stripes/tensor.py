@@ -8,6 +8,7 @@ import numpy as np
 
 from ...numerics.blas import matmul
 from ...numerics.interpolation import Kernel
+from ...numerics.slabs import by_images
 from ..image.subspace import FEW_BANDS, Subspace
 from ..sample import Patch
 from .detector_map import DetectorMap
@@ -16,6 +17,7 @@ from .pieces import FEWEST_PIECES, Pieces
 from .response import Response
 
 LARGEST_GAIN_ERROR = 0.5
+_SPREAD_VALUES = 300_000  # at a time; laying out a table has a price for each call
 _COMMON = 0.01  # of the lines of all bands
 
 
@@ -100,28 +102,36 @@ class Stripes:
     ) -> None:
         """Subtracts the stripes, in place, from values of `patch` that count from `zero` in steps of `unit`."""
         footprint = footprint or Footprint(self.detectors, patch)
+        ids, dtype = footprint.ids, values.dtype
         if self.throughput is not None:
-            excess = self.throughput[None, footprint.ids]
-            light = values + (zero / unit).astype(values.dtype)[:, None, None]
-            light *= footprint.spread((excess / (1 + excess)).astype(values.dtype))
+            excess = self.throughput[None, ids]
+            light = values + (zero / unit).astype(dtype)[:, None, None]
+            light *= footprint.spread((excess / (1 + excess)).astype(dtype))
             values -= light
         if self.response is not None:
             self.response.even_out(values, zero, unit)
-        series = (self.series[:, :, footprint.ids] / unit[:, None]).astype(values.dtype)
-        values -= footprint.spread(series[0])
-        if len(series) > 1:
-            angle = np.float32(np.pi) * self.detectors.position(patch.rows, patch.columns)
-            for order in range(1, len(series)):
-                values -= footprint.spread(series[order]) * np.cos(order * angle)
         if self.pieces is not None:
             self.pieces.take_from(values, self.detectors, patch, footprint, unit)
-        if self.gain is not None:
-            gain = self.gain[:, footprint.ids]
-            level = values - ((self.pivot - zero) / unit).astype(values.dtype)[:, None, None]
-            if self.reach is not None:
-                reach = (self.reach / unit).astype(values.dtype)[:, None, None]
-                np.clip(level, -reach, reach, out=level)
-            level *= footprint.spread((gain / (1 + gain)).astype(values.dtype))
-            values -= level
+        series, waves = (self.series[:, :, ids] / unit[:, None]).astype(dtype), []
+        if len(series) > 1:
+            angle = np.float32(np.pi) * self.detectors.position(patch.rows, patch.columns)
+            waves = [np.cos(order * angle) for order in range(1, len(series))]
+        pivot = ((self.pivot - zero) / unit).astype(dtype)[:, None, None]
+        reach = None if self.reach is None else (self.reach / unit).astype(dtype)[:, None, None]
+
+        def take(span: slice) -> None:
+            own = values[span]
+            if series[:, span].any():
+                own -= footprint.spread(series[0, span])
+                for table, wave in zip(series[1:, span], waves):
+                    own -= footprint.spread(table) * wave
+            if self.gain is not None and (gain := self.gain[span, ids]).any():
+                level = own - pivot[span]
+                if reach is not None:
+                    np.clip(level, -reach[span], reach[span], out=level)
+                level *= footprint.spread((gain / (1 + gain)).astype(dtype))
+                own -= level
+
+        by_images(take, values, _SPREAD_VALUES)
         if self.response is not None:
             self.response.even_out(values, zero, unit, back=True)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...model.image.subspace import FEW_BANDS
-from ...model.stripes.detector_map import ParallelLines, wrapped
+from ...model.stripes.detector_map import DetectorMap, ParallelLines, wrapped
 from ...model.stripes.given_lines import GivenLines
 from ...model.stripes.spectrometers import are_alike, second_spectrometer
 from ...model.stripes.strength import Belief
@@ -34,7 +34,7 @@ _FAINTEST, _FAINTEST_SHARE, _LEFT_BY_A_FIT = 1 / 3, 0.01, 0.08
 _SIDE_LOBES = 0.025  # of a family's coherence, which what its fit leaves shows a few degrees off
 
 
-def begin_with_strongest(fit: Refinement) -> None:
+def begin_with_strongest(fit: Refinement, tried: list[float]) -> None:
     scene, typed = fit.start.scene, fit.settings.stripe_direction
     if not fit.settings.remove_stripes:
         return fit.begin([])
@@ -47,7 +47,7 @@ def begin_with_strongest(fit: Refinement) -> None:
             fit.progress.warning("The scene is too small to measure stripes along STRIPE_DIRECTION.")
             return fit.begin(given)
         return fit.begin([*given, Family(search.lines_near(typed, True), belief=Belief.CERTAIN)])
-    likely = [Family(search.lines_near(angle), coherence=each) for angle, each in search.likely_angles().items()]
+    likely = [Family(search.lines_near(angle), coherence=each) for angle, each in search.likely_angles.items()]
     likely = [each for each in likely if not _is_within(_SAME_SENSOR, each.detectors.degrees, *scene.hints)]
     likely += [
         Family(search.lines_near(angle, True), belief=Belief.LIKELY)
@@ -67,7 +67,17 @@ def begin_with_strongest(fit: Refinement) -> None:
     ]
     if best is not None and [best] != fit.families:
         fit.adopt([best])
-    return None
+    return _add_faint_families(fit, search, tried)
+
+
+def _add_faint_families(fit: Refinement, search: LineSearch, tried: list[float]) -> None:
+    """Stripes fainter than the noise hide nothing, so the first search and the first trials serve for them all."""
+    while fit.keep_if_faint() and len(fit.families) < MOST_FAMILIES:
+        known = [family.detectors.degrees for family in fit.families]
+        further = _further(fit, search, tried, known)
+        if further is None:
+            return
+        fit.families = further
 
 
 def add_family(fit: Refinement, tried: list[float]) -> bool:
@@ -76,35 +86,41 @@ def add_family(fit: Refinement, tried: list[float]) -> bool:
         return False
     # Drift along one family's lines can stand in for most of a second family that is nearly parallel.
     steady = tuple(replace(stripes, series=stripes.series[:1]) for stripes in fit.model.stripes)
-    search = _search(fit, replace(fit.model, stripes=steady))
+    further = _further(fit, _search(fit, replace(fit.model, stripes=steady)), tried, [])
+    if further is not None:
+        fit.adopt(further)
+    return further is not None
+
+
+def _further(fit: Refinement, search: LineSearch, tried: list[float], still_on: list[float]) -> list[Family] | None:
+    """The families with one more. `still_on` are the directions of known stripes that the search still sees."""
     length = min(fit.start.scene.rows, fit.start.scene.columns)
     parallel = max(float(np.degrees(np.arctan(_PARTING / length))), _LEAST_PARALLEL)
-    for angle, coherence in search.likely_angles().items():
-        known = [each.coherence for each in fit.families if _is_within(parallel, each.detectors.degrees, angle)]
+    for angle, coherence in search.likely_angles.items():
+        known = [each for each in fit.families if _is_within(parallel, each.detectors.degrees, angle)]
         near = [each.coherence for each in fit.families if _is_within(_SKEW, each.detectors.degrees, angle)]
         faintest = min(_FAINTEST, _FAINTEST_SHARE * len(fit.patch.values))
-        faintest = max(faintest, _LEFT_BY_A_FIT * sum(known), _SIDE_LOBES * sum(near))
-        if coherence < faintest or _is_within(parallel, angle, *tried):
+        faintest = max(faintest, _LEFT_BY_A_FIT * sum(each.coherence for each in known), _SIDE_LOBES * sum(near))
+        if coherence < faintest or _is_within(parallel, angle, *tried) or _is_within(2 * _SKEW, angle, *still_on):
             continue
         # Parallel to a known family, lines must be aligned in what that leaves.
         lines = next((each for each in fit.runners_up if not known and _is_within(_SAME, each.degrees, angle)), None)
         # Following a roll takes many times as long again, and the ground's own faint lines always seem to have one.
-        lines = lines or search.lines_near(angle, may_bend=coherence >= _FAINTEST)
+        may_bend = coherence >= _FAINTEST and not any(_is_straight(each.detectors) for each in known)
+        lines = lines or search.lines_near(angle, may_bend=may_bend)
         twins = [each for each in fit.families if _is_within(parallel, each.detectors.degrees, angle, lines.degrees)]
         for twin in twins:
             if pair := _two_spectrometers(fit, twin, lines):
-                fit.adopt([family for family in fit.families if family is not twin] + pair)
                 if len(pair) > 1 and _is_within(_SAME, *(each.detectors.degrees for each in pair)):
                     tried.append(angle)  # a third so near could not be told from these
-                return True
+                return [family for family in fit.families if family is not twin] + pair
         is_across = _is_within(_SKEW, lines.degrees + 90, *(stripes.detectors.degrees for stripes in fit.model.stripes))
         is_spread = not twins and search.spread_over(lines) > (_SPREAD_ACROSS if is_across else _SPREAD)
         stripes = fit.trial(Family(lines)) if is_spread else None
         if stripes and not _is_ground(fit, search, stripes):
-            fit.adopt([*fit.families, Family(lines, coherence=coherence)])
-            return True
+            return [*fit.families, Family(lines, coherence=coherence)]
         tried.append(angle)
-    return False
+    return None
 
 
 def _search(fit: Refinement, model: Model, bands: np.ndarray | None = None) -> LineSearch:
@@ -113,7 +129,7 @@ def _search(fit: Refinement, model: Model, bands: np.ndarray | None = None) -> L
 
 def _heaviest(fit: Refinement, search: LineSearch, families: list[Family]) -> Family | None:
     """Straight things in the scene can outshine its stripes, so each direction is put to the real test."""
-    trials = (fit.trial(family) for family in families)
+    trials = fit.start.scene.side_by_side(fit.trial, families)
     weights = [each.weight(fit.model.subspace) if each and not _is_ground(fit, search, each) else 0 for each in trials]
     return families[int(np.argmax(weights))] if any(weights) else None
 
@@ -136,6 +152,11 @@ def _is_ground(fit: Refinement, search: LineSearch, stripes: Stripes) -> bool:
             "were left in. If they are stripes, set STRIPE_DIRECTION."
         )
     return is_ground
+
+
+def _is_straight(detectors: DetectorMap) -> bool:
+    """A second spectrometer is on the same platform, and then has no roll either."""
+    return isinstance(detectors, ParallelLines) and detectors.roll is None
 
 
 def _is_within(limit: float, degrees: float, *others: float) -> bool:

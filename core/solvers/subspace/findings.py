@@ -21,8 +21,6 @@ def findings_of(restorer: Restorer, fit: Refinement, convergence: tuple[float, .
     noise, strength = np.zeros((2, scene.cube.shape[0]))
     noise[scene.bands] = subspace.noise
     strength[scene.bands] = np.sqrt(sum(np.square(stripes.strength(subspace)) for stripes in families))
-    faults, gaps = fit.masks.faults(fit.separated.unknown), fit.masks.gaps
-    values = fit.patch.values.size - (0 if gaps is None else np.count_nonzero(gaps))
     choices = Choices(
         *spatial_ranks(scene.rows, scene.columns, settings),
         restorer.image.rank,
@@ -30,7 +28,7 @@ def findings_of(restorer: Restorer, fit: Refinement, convergence: tuple[float, .
         *restorer.smoother.exponents,
         stripe_direction=strongest.detectors.degrees if strongest else settings.stripe_direction or 0.0,
         stripes_found=bool(families),
-        sparse_share=0.0 if faults is None else np.count_nonzero(faults) / values,
+        sparse_share=fit.fault_share,
         noise_level=float(np.median(subspace.noise)),
         stripe_families=len(families),
     )

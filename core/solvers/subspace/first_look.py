@@ -21,6 +21,8 @@ FEWEST_VALUES = 24
 # Of a band's spread. It keeps noise-free and duplicated bands within float32's reach.
 _LOWEST_NOISE = 2e-4
 
+_Axes = tuple[ParallelLines, ...]
+
 
 @dataclass(frozen=True)
 class Start:
@@ -39,11 +41,11 @@ def first_look(scene: Scene, sample: Sample) -> Start | None:
     scene = replace(scene, bands=np.flatnonzero(usable))
     while scene.bands.size:
         patch = scene.select(everything)
-        stuck, dead_along = _faults(patch, scene)
-        masks = find_masks(patch, stuck, dead_along)
+        stuck, dead_along, found_along = _faults(patch, scene)
+        masks = find_masks(patch, stuck, found_along)
         dropouts = find_dropouts(patch, masks.missing) if settings.remove_sparse else ()
         if dropouts:
-            masks = find_masks(patch, stuck, dead_along, dropouts)
+            masks = find_masks(patch, stuck, found_along, dropouts)
         known = np.ones(patch.values.shape, bool) if masks.missing is None else ~masks.missing
         usable = _vary(patch.values, known)
         if usable.all():
@@ -60,17 +62,16 @@ def _vary(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     return enough & (np.fmin.reduce(flat, 1) < np.fmax.reduce(flat, 1))
 
 
-def _faults(patch: Patch, scene: Scene) -> tuple[StuckValues, tuple[ParallelLines, ...]]:
+def _faults(patch: Patch, scene: Scene) -> tuple[StuckValues, _Axes, _Axes]:
+    """Also the axes along which dead lines are looked for, and those along which the sample has any."""
     if not scene.settings.remove_sparse:
         stuck = find_stuck_values(patch.values)
-        return replace(stuck, impulses=np.full_like(stuck.impulses, np.nan)), ()
+        return replace(stuck, impulses=np.full_like(stuck.impulses, np.nan)), (), ()
     axes = tuple(ParallelLines(scene.rows, scene.columns, degrees) for degrees in (0.0, 90.0))
-    values = patch.values
-    for axis in axes:
-        dead = dead_lines(patch, axis)
-        if dead is not None:
-            values = np.where(dead, np.nan, values)
-    return find_stuck_values(values), axes
+    values, found = patch.values, {axis: dead for axis in axes if (dead := dead_lines(patch, axis)) is not None}
+    for dead in found.values():
+        values = np.where(dead, np.nan, values)
+    return find_stuck_values(values), axes, tuple(found)
 
 
 def _scaling(values: np.ndarray, known: np.ndarray) -> Subspace:

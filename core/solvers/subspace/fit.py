@@ -7,7 +7,7 @@ import numpy as np
 from ...numerics.interpolation import Kernel
 from .families import MOST_FAMILIES, add_family, begin_with_strongest
 from .first_look import Start
-from .refinement import Refinement
+from .refinement import FEW_FAULTS, Refinement
 
 _USUAL_ROUNDS = 8
 _SETTLED = 0.1  # of the noise variance in a coefficient: a change of 0.4 dB at most, and the next round's is far less
@@ -16,26 +16,29 @@ _SETTLED = 0.1  # of the noise variance in a coefficient: a change of 0.4 dB at 
 def fit_sample(start: Start) -> tuple[Refinement, tuple[float, ...]]:
     """The fit, and the squared relative change of the image in each round."""
     fit = Refinement(start)
-    begin_with_strongest(fit)
+    tried: list[float] = []
+    begin_with_strongest(fit, tried)
     settings, changes, image = fit.settings, [], _image(fit)
     limit = settings.max_iterations or _USUAL_ROUNDS
-    fit.improve(new_terms=True)
-    tried: list[float] = []
+    # Faint stripes that were kept from their trials still lack gain and drift, and get them in the first round below.
+    is_rough = bool(fit.model.stripes)
+    fit.improve(new_terms=True, only_new=True)
     for _ in range(1, MOST_FAMILIES):
         if not add_family(fit, tried):
             break
         # The rounds below refit a whole scene. A sample of a large one may get no more.
         fit.improve(new_terms=True, only_new=start.sample.is_whole)
     fit.is_settled = True
+    image = _image(fit) if is_rough else image
     for index in range(limit):
-        if index:
+        if is_refitted := index or is_rough:
             # Gain and drift are costly to look for, and show by the second round if they are there.
             fit.improve(new_terms=index < 2)
         last, image = image, _image(fit)
         changes.append(float(np.square(image - last).sum() / max(np.square(last).sum(), 1e-30)))
         if changes[-1] <= settings.tolerance or _is_linear(fit):
             break
-        if index and not settings.max_iterations and _is_within_noise(fit, image - last):
+        if is_refitted and not settings.max_iterations and (_is_mild(fit) or _is_within_noise(fit, image - last)):
             break
     return fit, tuple(changes)
 
@@ -54,6 +57,13 @@ def _is_linear(fit: Refinement) -> bool:
         return False
     outside = len(fit.separated.filled) * np.count_nonzero(~fit.masks.valid)
     return unknown is None or np.count_nonzero(unknown) - outside < 5e-5 * (unknown.size - outside)
+
+
+def _is_mild(fit: Refinement) -> bool:
+    """Steady stripes that are fainter than the noise, and a few impulses, upset nothing that a round has fitted."""
+    stripes = fit.model.stripes
+    is_faint = all(fit.is_faint(each) and not each.varies_along for each in stripes)
+    return bool(stripes) and is_faint and fit.fault_share <= FEW_FAULTS
 
 
 def _is_within_noise(fit: Refinement, change: np.ndarray) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Callable
 
 import numpy as np
@@ -45,6 +46,7 @@ class LineSearch:
         self._detail = Detail(sample, detail, masks.valid)
         self._spreads: dict[ParallelLines, float] = {}
 
+    @cached_property
     def likely_angles(self) -> dict[float, float]:
         """See `Detail.likely_angles`."""
         return {angle: each for angle, each in self._detail.likely_angles().items() if self.is_long_enough(angle)}

@@ -15,6 +15,7 @@ from ...model.image.rare_signals import fit_rare_signals
 from ...model.image.smoothing import fit_smoother
 from ...model.noise.local_level import local_variance
 from ...model.sample import Sample
+from ...numerics.helpers import helped
 from ...progress import Progress
 from ...results import Findings
 from ...settings import Settings
@@ -56,7 +57,7 @@ def make_plan(scene: Scene, samples: list[Sample], restoring: bool) -> Plan | No
     sampled = _sampling_share(cube, restoring)
     fitting = progress.part(0, sampled, FITTING)
     try:
-        with ThreadPoolExecutor(1, "lrtdahl") as pool:
+        with ThreadPoolExecutor(1, "lrtdahl") as pool, helped(settings.workers):
             estimate = partial(_exponents, samples[0], cube.bad_bands, settings)
             # The fit keeps one core busy, and p needs nothing from it. Side by side they take more memory.
             if settings.workers > 1 and samples[0].fitting_mb <= scene.budget:

@@ -25,6 +25,7 @@ from ...numerics.groups import Groups
 from ...settings import USUAL_LAMBDA2
 from .first_look import Start
 
+FEW_FAULTS = 0.001  # of the values
 _SEGMENT = 9  # pixels at least, of a line whose stripe varies: the noise of their mean is a third of a pixel's
 _MOST_SEGMENTS = 32
 _STRETCH = 10  # pixels of a line over which drift and gain change little
@@ -54,6 +55,7 @@ class Refinement:
         self.rounds = 0
         self.gauges: dict[DetectorMap, ThroughputGauge] = {}  # of the families whose stripes are a shared gain
         self._scalings: dict[DetectorMap, Stripes] = {}
+        self._trials: dict[DetectorMap, Stripes | None] = {}  # with the present subspace
 
     def begin(self, families: list[Family]) -> None:
         """The first subspace, with the means of these lines left out of it."""
@@ -81,7 +83,29 @@ class Refinement:
 
     def trial(self, family: Family) -> Stripes | None:
         """The stripes on these lines beyond those that are known, without gain or drift."""
-        return self._fit_stripes(family, new_terms=False)[0]
+        if family.detectors not in self._trials:
+            self._trials[family.detectors] = self._fit_stripes(family, new_terms=False)[0]
+        return self._trials[family.detectors]
+
+    def is_faint(self, stripes: Stripes) -> bool:
+        """Whether they are fainter than the noise, and measured among many bands."""
+        subspace = self.model.subspace
+        return not subspace.needs_neighbours and np.square(stripes.strength(subspace) / subspace.noise).mean() < 1
+
+    @property
+    def fault_share(self) -> float:
+        """Of the sample's values that have data."""
+        faults, gaps = self.masks.faults(self.separated.unknown), self.masks.gaps
+        values = self.patch.values.size - (0 if gaps is None else np.count_nonzero(gaps))
+        return 0.0 if faults is None else np.count_nonzero(faults) / values
+
+    def keep_if_faint(self) -> bool:
+        """Whether the trial of the newest family found faint stripes, which then stand for now."""
+        stripes = self._trials.get(self.families[-1].detectors) if self.families else None
+        if stripes is None or not self.is_faint(stripes):
+            return False
+        self.model = self.model.with_stripes(stripes.detectors, stripes)
+        return True
 
     def improve(self, new_terms: bool, only_new: bool = False) -> None:
         """One round: stripes, then noise and subspace, then impulses. `new_terms` looks for gain and drift.
@@ -115,14 +139,14 @@ class Refinement:
         self.separated = search.finish()
 
     def surveyor(
-        self, family: Family, known: Stripes | None, filled: np.ndarray, new_terms: bool, is_whole: bool = False
+        self, family: Family, known: Stripes | None, separated: Separated, new_terms: bool, is_whole: bool = False
     ) -> Surveyor:
         """`is_whole` says that it will see whole lines, even if the sample does not."""
         settings = self.settings
         ranks = settings.stripe_rank_along, settings.stripe_rank_across, settings.stripe_rank_spectral
         told = Told(ranks[0], settings.stripe_width, family.belief, any(ranks))
         subspace, valid = self.model.subspace, self.masks.valid
-        surveyor = surveyor_for(subspace, known, family.detectors, self.patch, filled, valid, told, new_terms)
+        surveyor = surveyor_for(subspace, known, family.detectors, self.patch, separated, valid, told, new_terms)
         has_pieces = known is not None and known.pieces is not None
         is_whole = is_whole or self.start.sample.is_whole
         surveyor = replace(surveyor, seeks_pieces=self.is_settled and is_whole and (new_terms or has_pieces))
@@ -152,9 +176,11 @@ class Refinement:
         if known is None:
             known = self.scaling(family)
             if known.throughput is not None:
-                separated = replace(separated, filled=separated.filled.copy())
+                separated = Separated(separated.filled.copy(), separated.unknown)
                 known.take_from(separated.filled, self.patch, subspace.mean, subspace.noise)
-        surveyor = self.surveyor(family, known, separated.filled, new_terms)
+        if separated.coefficients is None:
+            separated = replace(separated, coefficients=subspace.project(separated.filled))
+        surveyor = self.surveyor(family, known, separated, new_terms)
         sums: Sums = {}
         add_up(sums, family.detectors, surveyor.sums(self.patch, separated, self.masks.valid))
         self.progress.check()
@@ -174,6 +200,7 @@ class Refinement:
 
     def _refit_subspace(self, lines: list[Groups], stripes: Sequence[Stripes]) -> None:
         self.progress.check()
+        self._trials.clear()
         last, filled = self.model.subspace, self.separated.filled
         subspace = fit_subspace(
             last,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from ...blocks import Window, with_margin
 from ...errors import Diverged
@@ -12,7 +13,7 @@ from ...model.image.hyper_laplacian import REACH, Smoother
 from ...model.image.rare_signals import RareSignals
 from ...model.image.single_step import SingleStep
 from ...model.image.subspace import Subspace
-from ...model.sample import read_patch
+from ...model.sample import Patch, read_patch
 from ...model.sparse.impulses import Separated
 from ...model.sparse.masks import Masks
 from ...numerics.blas import matmul, mix
@@ -92,7 +93,7 @@ class Restorer:
         patch = scene.select(everything)
         values, masks = patch.values, model.masks(patch)
         stripes: np.ndarray | float = 0.0
-        if settings.destripe_only or wanted != {Part.RESTORED} or (model.stripes and masks.saturated is not None):
+        if settings.destripe_only or wanted != {Part.RESTORED}:
             stripes = model.stripe_layer(patch, masks)
         faults = None
         if not (is_image_needed(settings, wanted) and masks.inside.any()):
@@ -103,7 +104,7 @@ class Restorer:
         else:
             separated = model.separated(patch, masks)
             scene.progress.check()
-            restored = self._restored(separated, masks, values, stripes, outer)
+            restored = self._restored(patch, separated, masks, outer)
             faults = masks.faults(separated.unknown)
         parts = {Part.RESTORED: restored}
         if wanted - {Part.RESTORED}:
@@ -118,10 +119,8 @@ class Restorer:
         gaps = 0 if masks.gaps is None else np.count_nonzero(masks.gaps[crop])
         return Counted(block, 0 if faults is None else np.count_nonzero(faults[crop]), values[crop].size - gaps)
 
-    def _restored(
-        self, separated: Separated, masks: Masks, values: np.ndarray, stripes: np.ndarray | float, outer: Window
-    ) -> np.ndarray:
-        image = self.image
+    def _restored(self, patch: Patch, separated: Separated, masks: Masks, outer: Window) -> np.ndarray:
+        image, values = self.image, patch.values
         if self.coefficients is None:
             coefficients = self.smoothed(separated, masks)
         else:
@@ -133,13 +132,19 @@ class Restorer:
             self.rare_signals.give_back(whitened, residual_of(separated, whitened))
         restored = image.in_units(whitened, values.dtype)
         if masks.saturated is not None:
-            # Without its stripe, a value that was cut off is at least this far out.
-            is_held = masks.saturated & ((restored - values + stripes) * stripes <= 0)
-            np.copyto(restored, values - stripes, where=is_held)
+            for box in ndimage.find_objects(masks.saturated.any(0).view(np.uint8)):
+                self._hold_saturated(restored, patch, masks, with_margin(box, REACH, *masks.valid.shape)[0])
         self.model.stuck.saturation.confine(restored, values)
         if masks.gaps is not None:
             np.copyto(restored, np.nan, where=~masks.inside if self.scene.settings.fill_gaps else masks.gaps)
         return restored
+
+    def _hold_saturated(self, restored: np.ndarray, patch: Patch, masks: Masks, window: Window) -> None:
+        """Without its stripe, a value that was cut off is at least as far out as it reads."""
+        restored, patch, masks = restored[(..., *window)], patch.cut(window), masks.cut(window)
+        stripes = self.model.stripe_layer(patch, masks) if self.model.stripes else 0.0
+        is_held = masks.saturated & ((restored - patch.values + stripes) * stripes <= 0)
+        np.copyto(restored, patch.values - stripes, where=is_held)
 
     def _all_bands(self, part: Part, solved: np.ndarray, values: np.ndarray) -> np.ndarray:
         if len(solved) == len(values):

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from ...model.stripes.fit import fit_stripes
 from ...model.stripes.sums import Surveyor
 from ...model.stripes.tensor import Stripes
 from ...model.stripes.throughput import fit_throughput
 from ...progress import Progress
 from .model import Model
-from .refinement import Family, Refinement
+from .refinement import FEW_FAULTS, Family, Refinement
 from .scene_sums import scene_sums
 
 _USUAL_PASSES = 0.8  # of the progress bar; the rest is for one that turns out to be needed
@@ -30,13 +28,12 @@ def passes_needed(fit: Refinement) -> int:
 
 
 def _rounds(fit: Refinement) -> int:
-    stripes, faults = fit.model.stripes, fit.masks.faults(fit.separated.unknown)
-    share = 0 if faults is None else np.count_nonzero(faults) / faults.size
+    stripes, share = fit.model.stripes, fit.fault_share
     if share > 0.02:
         return 3
     # With few bands, stripes that are still on make calm ground seem busy.
     is_tangled = len(stripes) > 1 or any(each.gain is not None for each in stripes)
-    return 2 if share > 0.001 or (is_tangled and fit.model.subspace.needs_neighbours) else 1
+    return 2 if share > FEW_FAULTS or (is_tangled and fit.model.subspace.needs_neighbours) else 1
 
 
 def survey(fit: Refinement, progress: Progress) -> Model:
@@ -88,7 +85,7 @@ def _scalings(fit: Refinement, families: list[Family], progress: Progress) -> li
 
 def _surveyor(fit: Refinement, family: Family, scaling: Stripes, last: Model, model: Model) -> Surveyor:
     known = last.stripes_on(family.detectors) or scaling
-    surveyor = fit.surveyor(family, known, fit.separated.filled, False, True)
+    surveyor = fit.surveyor(family, known, fit.separated, False, True)
     # Stripes that are still on, and that vary along these lines, would pass for pieces.
     is_clear = model.stripes_on(family.detectors) is not None or (len(last.stripes) <= 1 and known.gain is None)
     return replace(surveyor, subspace=model.subspace, seeks_pieces=is_clear, seeks_drift=True)

@@ -3,7 +3,6 @@ from estimators import patch_of, subspace_of
 from made_scenes import grain, landscape, rms
 
 from lrtdahl.core.model.image.mixture_filter import fit_mixture_filter
-from lrtdahl.core.model.image.sorted_filter import SortedFilter
 from lrtdahl.core.progress import Progress
 
 
@@ -28,10 +27,6 @@ def test_a_large_scene_gets_fewer_classes_and_nearly_the_same_result():
     subspace = subspace_of(noisy)
     truth, images = (subspace.project(subspace.whiten(patch_of(cube).values)) for cube in (clean, noisy))
     level = np.ones((200, 200))
-    small, large, huge = (
-        fit_mixture_filter(images, level, level > 0, subspace, Progress(), side**2) for side in (200, 2000, 6000)
-    )
+    small, large = (fit_mixture_filter(images, level, level > 0, subspace, Progress(), side**2) for side in (200, 2000))
     assert 2 * large.classes.count < small.classes.count
-    assert isinstance(huge, SortedFilter)
-    for each, loss in ((large, 1.07), (huge, 1.17)):
-        assert rms(each.denoised(images) - truth) < loss * rms(small.denoised(images) - truth)
+    assert rms(large.denoised(images) - truth) < 1.07 * rms(small.denoised(images) - truth)

@@ -28,7 +28,7 @@ def laid_on(lines, level):
 
 def fitted(cube, lines):
     whitened, sums = SUBSPACE.whiten(patch_of(cube).values), {}
-    surveyor = surveyor_for(SUBSPACE, None, lines, PATCH, whitened, VALID, Told(), new_terms=True)
+    surveyor = surveyor_for(SUBSPACE, None, lines, PATCH, Separated(whitened, None), VALID, Told(), new_terms=True)
     add_up(sums, lines, surveyor.sums(PATCH, Separated(whitened, None), VALID))
     return fit_stripes(sums, surveyor, None, Progress())[0]
 

@@ -56,9 +56,9 @@ def test_a_small_island_of_data_is_found():
 
 
 def test_long_lines_are_measured_at_a_stride_but_not_those_of_an_island(monkeypatch):
-    from lrtdahl.core.solvers.subspace import survey
+    from lrtdahl.core.solvers.subspace import scene_sums
 
-    monkeypatch.setattr(survey, "_ENOUGH_AMONG_FEW", 100)
+    monkeypatch.setattr(scene_sums, "_ENOUGH_AMONG_FEW", 100)
     clean = landscape(400, 300, 4)
     stripes = offsets(clean.shape, degrees=20)
     noisy = grain(clean) + stripes
