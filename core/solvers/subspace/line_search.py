@@ -87,7 +87,7 @@ class LineSearch:
         """Only a long baseline fixes the angle well enough for long lines, so pixels come from all over the scene."""
         rows, columns = self._scene.rows, self._scene.columns
         cells = windows(rows, columns, *_CELL[:: 1 if lines.step_axis else -1])
-        wanted = max(_CELLS_A_LINE * (rows + columns) // max(_CELL), _EVIDENCE_PIXELS // math.prod(_CELL))
+        wanted = max(_CELLS_A_LINE * (rows + columns) // max(_CELL), 2 * _EVIDENCE_PIXELS // math.prod(_CELL))
         cells = [cells[index] for index in np.sort(np.random.default_rng(0).permutation(len(cells))[:wanted])]
         share = _EVIDENCE_PIXELS / (len(cells) * math.prod(_CELL))
         mixtures = self._detail.stripiest(lines, _MIXTURES)

@@ -138,21 +138,16 @@ class Refinement:
             self.model = replace(model, impulses=impulses)
         self.separated = search.finish()
 
-    def surveyor(
-        self, family: Family, known: Stripes | None, separated: Separated, new_terms: bool, is_whole: bool = False
-    ) -> Surveyor:
-        """`is_whole` says that it will see whole lines, even if the sample does not."""
+    def surveyor(self, family: Family, known: Stripes, separated: Separated, new_terms: bool) -> Surveyor:
         settings = self.settings
         ranks = settings.stripe_rank_along, settings.stripe_rank_across, settings.stripe_rank_spectral
         told = Told(ranks[0], settings.stripe_width, family.belief, any(ranks))
         subspace, valid = self.model.subspace, self.masks.valid
-        surveyor = surveyor_for(subspace, known, family.detectors, self.patch, separated, valid, told, new_terms)
-        has_pieces = known is not None and known.pieces is not None
-        is_whole = is_whole or self.start.sample.is_whole
-        surveyor = replace(surveyor, seeks_pieces=self.is_settled and is_whole and (new_terms or has_pieces))
-        if known is None or not known.varies_along or not is_whole:
-            return surveyor
-        scene, detectors = self.start.scene, family.detectors
+        return surveyor_for(subspace, known, family.detectors, self.patch, separated, valid, told, new_terms)
+
+    def finer(self, surveyor: Surveyor) -> Surveyor:
+        """For whole lines whose stripes vary along them."""
+        scene, detectors = self.start.scene, surveyor.detectors
         length = int(scene.rows * scene.columns * detectors.density / detectors.count)
         return replace(surveyor, segments=max(surveyor.segments, min(length // (2 * _SEGMENT) * 2, _MOST_SEGMENTS)))
 
@@ -181,6 +176,9 @@ class Refinement:
         if separated.coefficients is None:
             separated = replace(separated, coefficients=subspace.project(separated.filled))
         surveyor = self.surveyor(family, known, separated, new_terms)
+        if self.start.sample.is_whole:
+            surveyor = replace(surveyor, seeks_pieces=self.is_settled and (new_terms or known.pieces is not None))
+            surveyor = self.finer(surveyor) if known.varies_along else surveyor
         sums: Sums = {}
         add_up(sums, family.detectors, surveyor.sums(self.patch, separated, self.masks.valid))
         self.progress.check()

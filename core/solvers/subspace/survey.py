@@ -13,7 +13,7 @@ from .model import Model
 from .refinement import FEW_FAULTS, Family, Refinement
 from .scene_sums import scene_sums
 
-_USUAL_PASSES = 0.8  # of the progress bar; the rest is for one that turns out to be needed
+_USUAL_PASSES = 0.8  # of the progress bar; the rest is for any that turn out to be needed
 
 
 def passes_needed(fit: Refinement) -> int:
@@ -48,10 +48,13 @@ def survey(fit: Refinement, progress: Progress) -> Model:
     model = replace(fit.model, impulses=None, stripes=tuple(each for each in scalings if each.throughput is not None))
     for index in range(first, passes):
         model = _surveyed(fit, families, scalings, fit.model, model, usual.part(index / passes, (index + 1) / passes))
-    if _varies_along(model) and not _varies_along(fit.model):
-        # Only whole lines showed it, and it needs them cut finer.
-        model = _surveyed(fit, families, scalings, model, model, progress.part(_USUAL_PASSES, 1))
-    return model
+    if _varies_along(fit.model):
+        return model
+    # Drift needs the lines cut finer. Where only whole lines show it, it can also hide stripes that the sample has.
+    extra = progress.part(_USUAL_PASSES, 1)
+    if any(model.stripes_on(stripes.detectors) is None for stripes in fit.model.stripes):
+        model, extra = _surveyed(fit, families, scalings, model, model, extra.part(0, 0.5)), extra.part(0.5, 1)
+    return _surveyed(fit, families, scalings, model, model, extra) if _varies_along(model) else model
 
 
 def _surveyed(
@@ -85,7 +88,9 @@ def _scalings(fit: Refinement, families: list[Family], progress: Progress) -> li
 
 def _surveyor(fit: Refinement, family: Family, scaling: Stripes, last: Model, model: Model) -> Surveyor:
     known = last.stripes_on(family.detectors) or scaling
-    surveyor = fit.surveyor(family, known, fit.separated, False, True)
+    surveyor = fit.surveyor(family, known, fit.separated, False)
+    if known.varies_along or (known is scaling and fit.model.stripes_on(family.detectors)):
+        surveyor = fit.finer(surveyor)
     # Stripes that are still on, and that vary along these lines, would pass for pieces.
     is_clear = model.stripes_on(family.detectors) is not None or (len(last.stripes) <= 1 and known.gain is None)
     return replace(surveyor, subspace=model.subspace, seeks_pieces=is_clear, seeks_drift=True)
