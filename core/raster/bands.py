@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -164,12 +165,12 @@ def is_spectral(key: str) -> bool:
 
 
 def _spectral(items: Mapping[str, str]) -> dict[str, str]:
-    return {
-        name: value
-        for key, value in items.items()
-        for name, pattern in _SYNONYMS.items()
-        if re.fullmatch(pattern, field_name(key))
-    }
+    return {name: value for key, value in items.items() for name in _spectral_names(key)}
+
+
+@lru_cache(maxsize=256)  # hundreds of bands have the same few keys
+def _spectral_names(key: str) -> tuple[str, ...]:
+    return tuple(name for name, pattern in _SYNONYMS.items() if re.fullmatch(pattern, field_name(key)))
 
 
 def _items_of(text: str) -> list[str]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...numerics.slabs import by_images
 from .impulse_model import RAREST, Impulses
 from .impulses import ImpulseSearch
 
@@ -25,7 +26,8 @@ def fit_impulses(search: ImpulseSearch, last: Impulses | None, strictness: float
     tails = 5.0 if search.needs_neighbours else 1000.0
     reach = np.ptp(search.whitened, (1, 2)) * search.predictor.slack[:, 0] / scale
     sizes = search.sizes(first, pixels)
-    variance, rate = _mixture(np.square(sizes), known, reach, tails)
+    fits = by_images(lambda span: _mixture(np.square(sizes[span]), known[span], reach[span], tails), sizes)
+    variance, rate = np.hstack(fits)
 
     def limits() -> np.ndarray:
         return np.sqrt(variance * tails * np.expm1(2 * _odds(variance, rate, reach) / (tails + 1)))

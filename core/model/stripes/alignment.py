@@ -7,10 +7,12 @@ the periodogram of its jumps, or of its power, gives the pitch and phase. The ke
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import fft, ndimage
 
+from ...numerics.helpers import shared
 from ...numerics.interpolation import Kernel
 from ...progress import Progress
 from .detector_map import ParallelLines, nearest_line, wrapped
@@ -93,9 +95,8 @@ def _sharpest(evidence: Evidence, lines: ParallelLines, count: int, step: float,
     powers: dict[ParallelLines, float] = {}
     for distance in range(count + 1):
         progress.check()
-        for side in sorted({-distance, distance}):
-            tried = replace(lines, degrees=wrapped(lines.degrees + step * side))
-            powers[tried] = scan_phases(evidence, tried).max()
+        tried = [replace(lines, degrees=wrapped(lines.degrees + step * side)) for side in sorted({-distance, distance})]
+        powers.update(zip(tried, shared(lambda each: scan_phases(evidence, each).max(), tried)))
         values = np.array(list(powers.values()))
         if len(values) - values.argmax() > _PAST_THE_PEAK and values.max() > _STANDING_OUT * np.abs(values).mean():
             break
@@ -103,15 +104,16 @@ def _sharpest(evidence: Evidence, lines: ParallelLines, count: int, step: float,
 
 
 def _is_better(evidence: Evidence, lines: ParallelLines, simpler: ParallelLines) -> bool:
-    return AS_GOOD * explained(evidence, lines).power > max(explained(evidence, simpler))
+    own, other = shared(partial(explained, evidence), [lines, simpler])
+    return AS_GOOD * own.power > max(other)
 
 
 def _resampled(evidence: Evidence, sharp: ParallelLines, progress: Progress) -> ParallelLines:
     """`sharp` with the pitch and kernel that the evidence shows."""
 
-    def power(lines: ParallelLines) -> float:
+    def best_of(tried: list[ParallelLines]) -> ParallelLines:
         progress.check()
-        return explained(evidence, lines).power
+        return tried[int(np.argmax(shared(lambda each: explained(evidence, each).power, tried)))]
 
     def better(simple: ParallelLines, other: ParallelLines) -> ParallelLines:
         return other if _is_better(evidence, other, simple) else simple
@@ -119,15 +121,15 @@ def _resampled(evidence: Evidence, sharp: ParallelLines, progress: Progress) -> 
     across = sharp.across(evidence.rows, evidence.columns)
     order = np.argsort(across, kind="stable")
     across, values = across[order], evidence.values[:, order]
-    smooth = max((replace(sharp, kernel=Kernel.BILINEAR, phase=phase / 8) for phase in range(8)), key=power)
+    smooth = best_of([replace(sharp, kernel=Kernel.BILINEAR, phase=phase / 8) for phase in range(8)])
     # Nearest-neighbour stripes jump at the borders of the lines. Interpolated ones are strongest at their centres.
-    borders = _periods((across[1:] + across[:-1]) / 2, np.square(np.diff(values)).sum(0))
+    jumps = (across[1:] + across[:-1]) / 2, np.square(np.diff(values)).sum(0)
+    borders, centres = shared(lambda each: _periods(*each), [jumps, (across, np.square(values).sum(0))])
     for pitch, border in borders:
         sharp = better(sharp, replace(sharp, pitch=pitch, phase=-border % pitch))
-    for pitch, centre in _periods(across, np.square(values).sum(0)):
-        smooth = max(smooth, replace(smooth, pitch=pitch, phase=(pitch / 2 - centre) % pitch), key=power)
+    smooth = best_of([smooth, *(replace(smooth, pitch=pitch, phase=(pitch / 2 - at) % pitch) for pitch, at in centres)])
     kernels = (Kernel.BILINEAR, Kernel.CUBIC, Kernel.LANCZOS)
-    return better(sharp, max((replace(smooth, kernel=kernel) for kernel in kernels), key=power))
+    return better(sharp, best_of([replace(smooth, kernel=kernel) for kernel in kernels]))
 
 
 def _periods(places: np.ndarray, values: np.ndarray) -> list[tuple[float, float]]:

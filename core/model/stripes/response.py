@@ -12,6 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...numerics.filters import box_mean
+from ...numerics.helpers import shared
 from ...numerics.robust import quantile
 from ..image.subspace import Subspace
 from ..sample import Patch
@@ -51,8 +52,9 @@ def fit_response(
     along = np.broadcast_to(patch.rows if detectors.step_axis else patch.columns, valid.shape)
     quarter = (along[steps.first] // _STRETCH % 4)[steps.valid]
     edge = np.searchsorted(steps.edges.ids, np.broadcast_to(steps.edges.labels, steps.valid.shape)[steps.valid])
-    curves = {}
-    for band, image in enumerate(filled):
+
+    def curve_of(band: int) -> tuple[np.ndarray, np.ndarray] | None:
+        image = filled[band]
         level = box_mean(box_mean(image, valid), valid)
         change = (ndimage.maximum_filter(level, 3) - ndimage.minimum_filter(level, 3))[steps.first][steps.valid]
         level = (level[steps.first] + level[steps.second])[steps.valid] / 2
@@ -63,13 +65,17 @@ def fit_response(
         # On a border in the scene the level is not known, and the step is not the stripe's.
         flat = change <= (borders[-1] - borders[0]) / _LEVELS
         if not flat.any():
-            continue
+            return None
         cells = edge[flat] * _LEVELS + bins[flat]
         sizes = _sizes(*_mean_steps(steps.of(image)[steps.valid][flat], cells, quarter[flat]))
-        if sizes is not None:
-            centres = (borders[1:] + borders[:-1]) / 2
-            knots = _scale(centres, sizes / np.interp(np.median(level), centres, sizes), image[valid])
-            curves[band] = tuple(subspace.mean[band] + subspace.noise[band] * each for each in knots)
+        if sizes is None:
+            return None
+        centres = (borders[1:] + borders[:-1]) / 2
+        levels, images = _scale(centres, sizes / np.interp(np.median(level), centres, sizes), image[valid])
+        mean, noise = subspace.mean[band], subspace.noise[band]
+        return mean + noise * levels, mean + noise * images
+
+    curves = {band: curve for band, curve in enumerate(shared(curve_of, range(len(filled)))) if curve is not None}
     return Response(curves) if curves else None
 
 
