@@ -21,7 +21,6 @@ __all__ = ["ExponentFits", "StepFit", "fit_cleaned", "fit_exponents", "fit_steps
 
 # Halfway between independent steps (0) and the steps of independent stripes (-0.5).
 _STRIPE_CORRELATION = -0.25
-_VALUES = 1_500_000  # more than the histograms take in
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ def fit_exponents(cube: Cube, progress: Progress) -> ExponentFits:
 
 def sample_exponents(sample: Sample, bad_bands: frozenset[int], progress: Progress) -> ExponentFits:
     """No setting enters, so p is the same whether a solver estimates it or is handed it."""
-    return fit_cleaned(clean(tiles_of(sample, bad_bands, _VALUES), progress))
+    return fit_cleaned(clean(tiles_of(sample, bad_bands), progress))
 
 
 def fit_cleaned(cleaned: Cleaned) -> ExponentFits:

@@ -18,7 +18,7 @@ from ..noise.level import noise_level
 from ..sample import Sample
 
 _TILE = 64
-_MOST_VALUES = 3_000_000
+_MOST_VALUES = 3_000_000  # several times what the histograms behind p take in
 _FEWEST_BANDS = 8  # for the other bands to tell what one band should hold
 _MOST_COMPONENTS = 10
 # Few at first, so that stripes are found in the residual before they can pass for components.
@@ -46,7 +46,7 @@ class Cleaned:
     outlier_share: float
 
 
-def tiles_of(sample: Sample, bad_bands: frozenset[int], values: int = _MOST_VALUES) -> Tiles:
+def tiles_of(sample: Sample, bad_bands: frozenset[int]) -> Tiles:
     """Cuts the sample up, in an order that visits every row and every column of tiles as early as it can."""
     windows = sample.windows
     bands, count, rows, columns = windows.shape
@@ -64,7 +64,7 @@ def tiles_of(sample: Sample, bad_bands: frozenset[int], values: int = _MOST_VALU
             padding = (0, 0), (0, height - tile.shape[1]), (0, width - tile.shape[2])
             tiles.append(np.pad(tile[usable], padding, constant_values=np.nan))
             pixels += max(valid, height * width // 3)
-        if pixels * bands >= values:
+        if pixels * bands >= _MOST_VALUES:
             break
     return _standardised(np.stack(tiles, 1), usable)
 

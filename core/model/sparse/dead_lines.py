@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ...numerics.groups import Groups
 from ..sample import Patch
-from ..stripes.detector_map import DetectorMap, line_groups
+from ..stripes.detector_map import DetectorMap, line_groups, nearest_line
 
 _SHORTEST_DEAD_LINE = 12
 _WIDEST_DEAD_LINE = 12
@@ -17,7 +17,7 @@ _STRETCH = 12  # pixels, so that a dead run of twice as many covers one wherever
 
 def dead_lines(patch: Patch, detectors: DetectorMap) -> np.ndarray | None:
     """Where a line, or a stretch of it, holds one value between lines that vary."""
-    suspects = _bands_with_flat_runs(patch.values, detectors)
+    suspects = _bands_with_flat_runs(patch, detectors)
     if not suspects.size:
         return None
     values, lines = patch.values[suspects], line_groups(detectors, patch.rows, patch.columns)
@@ -98,12 +98,18 @@ def _is_scene(values: np.ndarray, flat: np.ndarray, level: np.ndarray, bands: np
     return np.asarray(everywhere & ((flat & ((level <= darkest) | (level == 0))).sum(0) <= 0.8 * flat.sum(0)))
 
 
-def _bands_with_flat_runs(values: np.ndarray, detectors: DetectorMap) -> np.ndarray:
+def _bands_with_flat_runs(patch: Patch, detectors: DetectorMap) -> np.ndarray:
     """A quick look at every few pixels along the lines, which spares most bands the full search."""
-    if not detectors.is_aligned:
-        return np.arange(len(values))
-    along = values if detectors.step_axis == 1 else values.transpose(0, 2, 1)
-    picked = along[:, :: min(max(along.shape[1] // _SHORTEST_DEAD_LINE, 1), 5)]
+    values, turn = patch.values, np.s_[:: 1 if detectors.step_axis else -1]
+    stride = min(max(values.shape[2 - detectors.step_axis] // _SHORTEST_DEAD_LINE, 1), 5)
+    if detectors.is_aligned:
+        picked = values.transpose(0, *(1, 2)[turn])[:, ::stride]
+    else:
+        # One line after another. An oblique one has fewer pixels, and the map can put some on the next.
+        labels = nearest_line(detectors, patch.rows, patch.columns).ravel()
+        pixels = np.arange(labels.size).reshape(values.shape[1:]).transpose((0, 1)[turn]).ravel()
+        pixels = pixels[np.argsort(labels[pixels], kind="stable")][:: min(stride, 2)]
+        picked = np.take(values.reshape(len(values), -1), pixels, 1)[..., None]
     repeats = picked[:, 1:] == picked[:, :-1]
     repeats = repeats[:, 1:] & repeats[:, :-1]
     return np.flatnonzero((repeats[:, 2:] & repeats[:, :-2]).any((1, 2)))

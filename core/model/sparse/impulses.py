@@ -208,6 +208,12 @@ class ImpulseSearch:
         slack = self.predictor.slack[index // self._misfit.shape[1], 0]
         return self._misfit.ravel()[index] * np.where(self._unknown.ravel()[index], slack, 1 / slack)
 
+    def struck_power(self) -> float:
+        """The variance that the impulses add to a band on average, in noise variances."""
+        picked = self._pick(np.flatnonzero((self._unknown & ~self.missing).any(0)))
+        power = np.square(picked.misfit[picked.unknown & ~picked.missing]).sum(dtype=float)
+        return float(power / max(self.missing.size - np.count_nonzero(self.missing), 1))
+
     def finish(self) -> Separated:
         """Overwrites the unknown values of the patch with their predictions."""
         pixels = np.flatnonzero(self._is_touched)

@@ -52,7 +52,7 @@ class RowCache:
         self._rows = None
 
     def _rows_for(self, box: Box) -> _Rows | None:
-        """None unless the last window had the same rows, since scattered windows would gain nothing."""
+        """None unless the window starts a row or the last had the same rows: scattered ones would gain nothing."""
         lines = (self._origin[0], box[1], self._origin[2])
         size = np.prod(box_shape(lines), dtype=float) * self._pixels.layout.dtype.itemsize
         # The rows before may still be in use on another thread.
@@ -61,6 +61,7 @@ class RowCache:
         with self._lock:
             if self._rows is None or self._rows.box != lines:
                 self._rows = None
-                self._rows = _Rows(self._pixels, lines) if self._asked == box[1] else None
+                is_first = box[2].start == lines[2].start and box[2].stop < lines[2].stop
+                self._rows = _Rows(self._pixels, lines) if is_first or self._asked == box[1] else None
             self._asked = box[1]
             return self._rows

@@ -7,7 +7,7 @@ import numpy as np
 from ...numerics.interpolation import Kernel
 from .families import MOST_FAMILIES, add_family, begin_with_strongest
 from .first_look import Start
-from .refinement import FEW_FAULTS, Refinement
+from .refinement import Refinement
 
 _USUAL_ROUNDS = 8
 _SETTLED = 0.1  # of the noise variance in a coefficient: a change of 0.4 dB at most, and the next round's is far less
@@ -36,9 +36,9 @@ def fit_sample(start: Start) -> tuple[Refinement, tuple[float, ...]]:
             fit.improve(new_terms=index < 2)
         last, image = image, _image(fit)
         changes.append(float(np.square(image - last).sum() / max(np.square(last).sum(), 1e-30)))
-        if changes[-1] <= settings.tolerance or _is_linear(fit):
+        if changes[-1] <= settings.tolerance or fit.is_finished or _is_linear(fit):
             break
-        if is_refitted and not settings.max_iterations and (_is_mild(fit) or _is_within_noise(fit, image - last)):
+        if is_refitted and not settings.max_iterations and _is_within_noise(fit, image - last):
             break
     return fit, tuple(changes)
 
@@ -57,13 +57,6 @@ def _is_linear(fit: Refinement) -> bool:
         return False
     outside = len(fit.separated.filled) * np.count_nonzero(~fit.masks.valid)
     return unknown is None or np.count_nonzero(unknown) - outside < 5e-5 * (unknown.size - outside)
-
-
-def _is_mild(fit: Refinement) -> bool:
-    """Steady stripes that are fainter than the noise, and a few impulses, upset nothing that a round has fitted."""
-    stripes = fit.model.stripes
-    is_faint = all(fit.is_faint(each) and not each.varies_along for each in stripes)
-    return bool(stripes) and is_faint and fit.fault_share <= FEW_FAULTS
 
 
 def _is_within_noise(fit: Refinement, change: np.ndarray) -> bool:

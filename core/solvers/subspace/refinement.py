@@ -26,6 +26,7 @@ from ...settings import USUAL_LAMBDA2
 from .first_look import Start
 
 FEW_FAULTS = 0.001  # of the values
+_SLIGHT = 0.02  # of the noise variance, which is 1% of its level
 _SEGMENT = 9  # pixels at least, of a line whose stripe varies: the noise of their mean is a third of a pixel's
 _MOST_SEGMENTS = 32
 _STRETCH = 10  # pixels of a line over which drift and gain change little
@@ -51,10 +52,12 @@ class Refinement:
         self.families: list[Family] = []
         self.separated = Separated(self.patch.values, None)  # `begin` whitens it
         self.is_settled = False  # whether the families have been chosen
+        self.is_finished = False  # whether the last round left nothing for another to do
         self.runners_up: list[ParallelLines] = []  # lines that were aligned, but lost to the strongest family
         self.rounds = 0
         self.gauges: dict[DetectorMap, ThroughputGauge] = {}  # of the families whose stripes are a shared gain
         self._scalings: dict[DetectorMap, Stripes] = {}
+        self._struck_power = 0.0
         self._trials: dict[DetectorMap, Stripes | None] = {}  # with the present subspace
 
     def begin(self, families: list[Family]) -> None:
@@ -66,7 +69,9 @@ class Refinement:
                 self.masks = self.model.masks(self.patch)
         # Missing values take their neighbours' until there is a basis to predict them with.
         whitened, missing = self.model.destriped(self.patch, self.masks), self.masks.missing
-        self.separated = Separated(whitened if missing is None else spread_into(whitened, ~missing, 3), missing)
+        self.separated = Separated(
+            whitened if missing is None or not self.masks.has_holes else spread_into(whitened, ~missing, 3), missing
+        )
         self.adopt(families)
 
     def adopt(self, families: list[Family]) -> None:
@@ -119,14 +124,24 @@ class Refinement:
 
         self.rounds += 1
         fits = self.start.scene.side_by_side(fitted, self.families)
-        striped = [family for family, (stripes, _) in zip(self.families, fits) if stripes is not None]
-        # Where there are no stripes, line means are the scene's and belong in the basis.
-        self._refit_subspace([self._lines(family) for family in striped], [stripes for stripes, _ in fits if stripes])
+        found = tuple(stripes for stripes, _ in fits if stripes is not None)
+        self.is_finished = self.is_settled and not self.settings.max_iterations and self._are_mild(found)
+        if not self.is_finished:
+            # Where there are no stripes, line means are the scene's and belong in the basis.
+            self._refit_subspace([self._lines(family) for family, (each, _) in zip(self.families, fits) if each], found)
         means = [mean for stripes, mean in fits if stripes is not None and mean is not None]
-        if means:
-            self.model = self.model.with_mean(means[0])
-        model = self.model = replace(self.model, stripes=tuple(filter(None, (stripes for stripes, _ in fits))))
+        self.model = replace(self.model.with_mean(means[0]) if means else self.model, stripes=found)
         self.progress.check()
+        self.separated = self.model.separated(self.patch, self.masks) if self.is_finished else self._refit_impulses()
+
+    def _are_mild(self, found: Sequence[Stripes]) -> bool:
+        """Faint, steady stripes on the known lines, and a few slight impulses, upset nothing that is already fitted."""
+        is_faint = all(self.is_faint(each) and not each.varies_along for each in found)
+        is_known = [each.detectors for each in found] == [each.detectors for each in self.model.stripes]
+        return bool(found) and is_faint and is_known and self.fault_share <= FEW_FAULTS and self._struck_power < _SLIGHT
+
+    def _refit_impulses(self) -> Separated:
+        model = self.model
         search = ImpulseSearch(model.subspace, model.prior, model.destriped(self.patch, self.masks), self.masks.missing)
         if self.settings.remove_sparse:
             if model.impulses is not None:
@@ -135,8 +150,8 @@ class Refinement:
             impulses = fit_impulses(search, model.impulses, np.sqrt(self.settings.lambda2 / USUAL_LAMBDA2))
             self.progress.check()
             search.run(impulses)
-            self.model = replace(model, impulses=impulses)
-        self.separated = search.finish()
+            self.model, self._struck_power = replace(model, impulses=impulses), search.struck_power()
+        return search.finish()
 
     def surveyor(self, family: Family, known: Stripes, separated: Separated, new_terms: bool) -> Surveyor:
         settings = self.settings
