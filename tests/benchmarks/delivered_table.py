@@ -42,12 +42,18 @@ def some_bands(cube, count):
     return cube[..., np.linspace(0, cube.shape[2] - 1, count + 2).astype(int)[1:-1]]
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+def chosen_scene(description):
+    """The name and the cube of the real scene that the command line asks for."""
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--scene", type=Path, help="a clean raster without no-data or constant bands")
-    arguments = parser.parse_args()
+    path = parser.parse_args().scene
+    name, bands = (path.stem, read_bands(path)) if path else ("Indian Pines", clean_tile())
+    return name, np.moveaxis(bands, 0, 2)[:SIDE, :SIDE]
+
+
+def main():
+    scene_name, real = chosen_scene(__doc__)
     logging.getLogger("lrtdahl").setLevel(logging.ERROR)
-    real = np.moveaxis(read_bands(arguments.scene) if arguments.scene else clean_tile(), 0, 2)[:SIDE, :SIDE]
     print_table(
         ["Fault", "Input", "Restored"],
         ([name, *(f"{each:.1f}" for each in before_and_after(product, real))] for name, product in FAULTS.items()),
@@ -56,7 +62,7 @@ def main():
         ["Fault", "Input", "100 bands", "6 bands", "1 band"],
         (by_band_count(name, product, real) for name, product in RASTER_FAULTS.items()),
     )
-    scenes = {arguments.scene.stem if arguments.scene else "Indian Pines": real, "Made": landscape(SIDE, SIDE, 200)}
+    scenes = {scene_name: real, "Made": landscape(SIDE, SIDE, 200)}
     losses = [*sweep(scenes, random_product, CASES), *sweep(scenes, random_raster, len(RASTER_FAULTS))]
     if losses:
         sys.exit("\n".join(["These cases ended worse than their input:", *losses]))

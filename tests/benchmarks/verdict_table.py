@@ -3,7 +3,6 @@
 Each product is restored with the defaults and with settings that may spoil it. The truth then says which runs are bad.
 """
 
-import argparse
 import logging
 import sys
 from collections import Counter, defaultdict
@@ -15,9 +14,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 import conftest  # noqa: F401  (registers the checkout as `lrtdahl`)
-from benchmarks.bench_scenes import clean_tile
-from benchmarks.delivered_table import CASES, SIDE, some_bands
-from benchmarks.geotiff import read_bands
+from benchmarks.delivered_table import CASES, SIDE, chosen_scene, some_bands
 from benchmarks.quality_table import print_table
 from delivered_scenes import mpsnr, random_product
 from made_scenes import landscape
@@ -68,11 +65,8 @@ def judged_runs(clean, seed):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scene", type=Path, help="a clean raster without no-data or constant bands")
-    arguments = parser.parse_args()
+    real = chosen_scene(__doc__)[1]
     logging.getLogger("lrtdahl").setLevel(logging.ERROR)
-    real = np.moveaxis(read_bands(arguments.scene) if arguments.scene else clean_tile(), 0, 2)[:SIDE, :SIDE]
     cleans = [some_bands(scene, bands) for scene in (real, landscape(SIDE, SIDE, 200)) for bands in BANDS]
     counts = defaultdict(Counter)
     for seed in range(len(cleans) * CASES):

@@ -9,7 +9,7 @@ import numpy as np
 from ...numerics.filters import box_sum
 from ...progress import Progress
 from ...settings import USUAL_LAMBDA1, Settings
-from .hyper_laplacian import Smoother, fit_gradient_term
+from .hyper_laplacian import Smoother, fit_gradient_term, without_holes
 from .mixture_filter import fit_mixture_filter
 from .single_step import SingleStep, fit_single_step
 from .subspace import FEW_BANDS, Subspace
@@ -39,7 +39,9 @@ def fit_smoother(
     is_huge = len(subspace.noise) <= FEW_BANDS and subspace.rank * pixels > _MOST_VALUES
     # A single step takes off no more than the noise, so it cannot be made stronger.
     if is_huge and amount <= 1:
-        step = fit_single_step(smoother, coefficients, valid, surrounded, subspace.correlation, amount)
+        step = fit_single_step(
+            smoother, without_holes(coefficients, certainty), valid, surrounded, subspace.correlation, amount
+        )
         if step is not None:
             return step
     images = coefficients / smoother.noise[:, None, None]

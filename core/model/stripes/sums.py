@@ -26,7 +26,6 @@ from .tensor import Stripes
 
 _DARKEST = 0.01  # the share of the pixels that dark-object subtraction takes for black
 SEGMENTS = 8
-_REWEIGHTINGS = 3
 _MOST_TERMS = 32
 WHOLE = (slice(None), slice(None))
 
@@ -73,6 +72,7 @@ class Surveyor:
     response: Response | None
     seeks_drift: bool
     seeks_pieces: bool = False  # until the lines are settled and impulses are known, their misfit passes for pieces
+    reweightings: int = 3
 
     def sums(self, patch: Patch, separated: Separated, valid: np.ndarray, own: Window = WHOLE) -> PatchSums:
         """Pixels outside `own` only complete the steps at its border."""
@@ -120,7 +120,7 @@ class Surveyor:
         total, share = edges.sums(valid[None]), 1 / np.maximum(box_sum(valid), 1)
         # On a short edge the centre follows the steps, and they seem calmer than they are.
         least = edges.spread(1 / np.square(np.maximum(total, 1)) + np.float32(self.calm))[0]
-        for index in range(_REWEIGHTINGS):
+        for index in range(self.reweightings):
             if index:
                 total = edges.sums(weights[None])
             centre, busy = edges.sums(gauged * weights if index else gauged) / np.maximum(total, 1e-20), 0 * valid

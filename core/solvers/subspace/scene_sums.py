@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Callable
 
@@ -18,9 +18,9 @@ from .model import Model
 from .refinement import Refinement
 from .scene import Scene
 
-# Pixels of a line. A stripe is then known to a sixteenth of the noise, a quarter of what denoising leaves.
-_ENOUGH = 250
-_ENOUGH_AMONG_FEW = 1100  # where the scene's detail is what hides it, and is several times the noise
+# Pixels of a line, roughly. A stripe is then known to a sixteenth of the noise, a quarter of what denoising leaves.
+_ENOUGH = 280
+_ENOUGH_AMONG_FEW = 1200  # where the scene's detail is what hides it, and is several times the noise
 _RUN = 32  # pixels of a line that are measured together where neighbours are needed
 _CORNER = 256  # pixels. Oblique lines through one are short, and are measured whole
 
@@ -42,7 +42,11 @@ class _Measure:
         length = scene.rows * scene.columns * detectors.density / detectors.count
         # A collar takes up to half of a scene, and mostly whole lines. Less data is an island, with short ones.
         length *= min(2 * fit.start.sample.coverage, 1) ** 0.5
-        return cls(surveyor, run, max(int(length // enough), 1))
+        stride = max(round(length / enough), 1)
+        if isinstance(surveyor, Surveyor) and stride > 1:
+            # Over so many blocks, what a further round would mend in one of them averages out.
+            surveyor = replace(surveyor, reweightings=surveyor.reweightings - 1)
+        return cls(surveyor, run, stride)
 
     @property
     def along(self) -> int:

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from lrtdahl.core import denoise
 from lrtdahl.core.numerics import blas
+from lrtdahl.core.numerics.helpers import helped
 from lrtdahl.core.solvers import dispatch
 
 LAYOUTS = {
@@ -89,3 +90,15 @@ def test_the_warning_of_a_slow_library_fits_the_platform(monkeypatch, caplog, pl
     denoise(np.random.default_rng(0).random((8, 8, 2)))
     assert "no optimised BLAS" in caplog.text
     assert [word for word in ("Debian", "OSGeo4W", "Accelerate") if word in caplog.text] == [cure]
+
+
+@pytest.mark.parametrize("dtype", [np.float32, float, int])
+@pytest.mark.parametrize("layout", [np.ascontiguousarray, np.asfortranarray, lambda rows: rows[::-1, ::2]])
+def test_products_that_are_cut_up_for_helpers_do_not_depend_on_them(dtype, layout):
+    rows = layout((10 * np.random.default_rng(0).random((70, 19_000))).astype(dtype))
+    alone = blas.gram(rows), blas.matmul(rows[:, :70], rows)
+    with helped(3):
+        np.testing.assert_array_equal(blas.gram(rows), alone[0])
+        np.testing.assert_array_equal(blas.matmul(rows[:, :70], rows), alone[1])
+    np.testing.assert_allclose(alone[0], rows.astype(float) @ rows.T.astype(float), rtol=1e-5)
+    np.testing.assert_allclose(alone[1], rows[:, :70].astype(float) @ rows, rtol=1e-5)

@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 from lrtdahl.core.numerics.filters import box_mean, box_sum, spread_into, sum_of_neighbours, sum_of_three
-from lrtdahl.core.numerics.medians import box_median
+from lrtdahl.core.numerics.medians import box_median, median_of_nine, neighbourhoods
 from lrtdahl.core.numerics.robust import quantile
 
 SHAPES = [(3, 130, 190), (1, 1, 9), (2, 7, 1), (1, 2, 2), (1, 1, 1)]
@@ -44,3 +44,12 @@ def test_quantiles_leave_out_gaps_and_change_nothing(share):
     np.testing.assert_allclose(found[:, 1:], np.nanquantile(values[..., 1:], share, 1), 1e-6)
     np.testing.assert_array_equal(values, before)
     assert found[0, 0] == 0
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_medians_at_single_pixels_are_those_of_the_whole(shape):
+    images = images_of(shape)
+    around = neighbourhoods(np.arange(images[0].size), *shape[1:])
+    np.testing.assert_array_equal(
+        median_of_nine(images.reshape(len(images), -1)[:, around]).reshape(shape), box_median(images)
+    )

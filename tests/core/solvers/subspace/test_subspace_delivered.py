@@ -7,6 +7,7 @@ from made_scenes import grain, landscape, offsets, rms
 
 from lrtdahl.core import LrtdahlError, Settings, denoise
 from lrtdahl.core.model import sample
+from lrtdahl.core.solvers.subspace.refinement import Refinement
 
 CLEAN = landscape(72, 72, 48)
 
@@ -113,3 +114,22 @@ def test_large_scenes_stream_without_seams(kind, monkeypatch):
     whole, pieces = (denoise(spoilt, Settings(memory_mb=size), detectors=numbers).restored for size in (1024, 16))
     assert mpsnr(truth, whole) > mpsnr(truth, spoilt) + 10
     assert rms(pieces - whole) < 0.25 * rms(whole - truth)
+
+
+def test_faint_families_take_one_round_and_lose_nothing_by_it(monkeypatch):
+    clean = landscape(110, 110, 60)
+    stripes = offsets(clean.shape, 0.006, 14) + offsets(clean.shape, 0.005, -76, seed=3)
+    rounds, improve = [], Refinement.improve
+    monkeypatch.setattr(Refinement, "improve", lambda fit, **how: rounds.append(fit.is_settled) or improve(fit, **how))
+    quick = denoise(grain(clean) + stripes)
+    assert rounds == [False, True]
+    slow = denoise(grain(clean) + stripes, Settings(max_iterations=4))
+    assert [family.direction for family in quick.families] == pytest.approx([14, -76], abs=0.1)
+    assert rms(quick.restored - clean) < 1.02 * rms(slow.restored - clean)
+
+
+def test_spikes_beside_faint_stripes_are_kept_out_of_the_noise_level():
+    clean = landscape(110, 110, 60)
+    cube = grain(clean) + offsets(clean.shape, 0.006, 14)
+    cube += 0.8 * (np.random.default_rng(0).random(cube.shape) < 5e-4)
+    assert denoise(cube).choices.noise_level == pytest.approx(0.01, rel=0.05)

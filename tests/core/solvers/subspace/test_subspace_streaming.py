@@ -6,6 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from made_scenes import drifting, grain, impulses, landscape, offsets, rms
+from scipy import ndimage
 
 from lrtdahl.core import Cancelled, Feedback, Settings, denoise
 from lrtdahl.core.cube import ArrayCube
@@ -125,3 +126,19 @@ def test_cancelling_stops_at_the_next_step(stop_at):
     with pytest.raises(Cancelled):
         denoise(grain(CLEAN) + offsets(CLEAN.shape), Settings(memory_mb=16), watcher)
     assert watcher.fractions[-2] < stop_at
+
+
+def test_pixels_on_the_wrong_side_of_a_border_are_mended_outside_the_sample_too():
+    rows, columns = np.ogrid[: len(CLEAN), : CLEAN.shape[1]]
+    wobble = np.random.default_rng(0).uniform(-0.12, 0.12, CLEAN.shape[:2])
+    lines = np.rint(columns * np.cos(0.4) + rows * np.sin(0.4) + wobble).astype(int) + 1
+    stripes = np.random.default_rng(1).normal(0, 0.04, (lines.max() + 1, CLEAN.shape[2]))[lines]
+    left = denoise(grain(CLEAN) + stripes).stripes - stripes
+    assert np.mean(np.sqrt(np.square(left).mean(2)) > 0.03) < 0.01
+
+
+def test_stripes_that_whole_lines_hide_by_their_drift_are_not_lost():
+    clean = landscape(420, 300, 1)
+    wander = ndimage.gaussian_filter1d(np.random.default_rng(0).standard_normal(clean.shape), 22, 0)
+    stripes = 0.05 * wander / wander.std() + offsets(clean.shape, 0.02)
+    assert rms(denoise(grain(clean) + stripes).stripes - stripes) < 0.6 * rms(stripes)
