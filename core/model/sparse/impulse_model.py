@@ -33,7 +33,7 @@ class Impulses:
         if not subspace.needs_neighbours or self.rate.max() > RAREST or min(whitened.shape[1:]) < 3:
             return True
         predictor = Predictor(subspace, prior)
-        # A value that far from the median around it is half as far from one of two opposite neighbours.
+        # The other half is left for the ground's own step, which could hide part of an impulse's.
         suspects = predictor.abrupt(whitened, self.bounds(predictor) / 2)
         misfit = predictor.misfit(innovation_at(subspace, whitened, missing, suspects))
         return bool((np.abs(misfit) > self.bounds(predictor)).any())

@@ -90,9 +90,7 @@ class Surveyor:
         by_line = Stretches(lines, segment[own], self.segments)
         by_edge = Stretches(steps.edges, step_segment, self.segments)
         known = pixels = by_line.sums(valid[None][crop])
-        if separated.unknown is not None and np.count_nonzero(separated.unknown) > len(filled) * np.count_nonzero(
-            ~valid
-        ):
+        if separated.unknown is not None and (separated.unknown.any(0) & valid).any():
             known = by_line.sums(~separated.unknown[crop])
         sums = {
             "line_pixels": pixels,

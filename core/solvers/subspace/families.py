@@ -101,7 +101,11 @@ def _further(fit: Refinement, search: LineSearch, tried: list[float], still_on: 
         near = [each.coherence for each in fit.families if _is_within(_SKEW, each.detectors.degrees, angle)]
         faintest = min(_FAINTEST, _FAINTEST_SHARE * len(fit.patch.values))
         faintest = max(faintest, _LEFT_BY_A_FIT * sum(each.coherence for each in known), _SIDE_LOBES * sum(near))
-        if coherence < faintest or _is_within(parallel, angle, *tried) or _is_within(2 * _SKEW, angle, *still_on):
+        if (
+            coherence < faintest
+            or _is_within(parallel, angle, *tried)
+            or _is_within(parallel + _SKEW, angle, *still_on)
+        ):
             continue
         # Parallel to a known family, lines must be aligned in what that leaves.
         lines = next((each for each in fit.runners_up if not known and _is_within(_SAME, each.degrees, angle)), None)

@@ -59,7 +59,7 @@ def make_plan(scene: Scene, samples: list[Sample], restoring: bool) -> Plan | No
     try:
         with ThreadPoolExecutor(1, "lrtdahl") as pool, helped(settings.workers):
             estimate = partial(_exponents, samples[0], cube.bad_bands, settings)
-            # The fit keeps one core busy, and p needs nothing from it. Side by side they take more memory.
+            # The fit leaves cores idle at times, and p needs nothing from it. Side by side they take more memory.
             if settings.workers > 1 and samples[0].fitting_mb <= scene.budget:
                 exponents = pool.submit(estimate, fitting.silent())
             else:
