@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -32,9 +33,9 @@ class Feedback:
 
 @dataclass
 class _Pace:
-    usual_checks: int
+    usual_seconds: float
     thread: int | None = field(default_factory=threading.get_ident)
-    checks: int = 0
+    start: float = field(default_factory=time.monotonic)
 
 
 @dataclass(frozen=True)
@@ -57,9 +58,9 @@ class Progress:
         return replace(self, moves_bar=False)
 
     @contextmanager
-    def paced(self, usual_checks: int) -> Iterator[Progress]:
-        """For a search of unknown length: each check on this thread moves the bar, half way after the usual number."""
-        pace = _Pace(usual_checks)
+    def paced(self, usual_seconds: float) -> Iterator[Progress]:
+        """For a search of unknown length: each check on this thread moves the bar, half way after the usual time."""
+        pace = _Pace(usual_seconds)
         try:
             yield replace(self, moves_bar=False, pace=pace)
         finally:
@@ -76,8 +77,8 @@ class Progress:
         if self.feedback.is_cancelled():
             raise Cancelled
         if self.pace is not None and self.pace.thread == threading.get_ident():
-            self.pace.checks += 1
-            self.feedback.progress(self._overall(1 - 0.5 ** (self.pace.checks / self.pace.usual_checks)), self.stage)
+            spent = time.monotonic() - self.pace.start
+            self.feedback.progress(self._overall(spent / (spent + self.pace.usual_seconds)), self.stage)
 
     def info(self, message: str) -> None:
         self.feedback.info(message)

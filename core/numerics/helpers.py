@@ -37,9 +37,9 @@ def helped(workers: int) -> Iterator[None]:
             _TEAM.pool, _TEAM.size = before
 
 
-def shared(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
-    """`work` on each item. Within it there are no helpers to be had."""
-    pool, count = _TEAM.pool, min(_TEAM.size, len(items) - 1)
+def shared(work: Callable[[_Item], _Result], items: Sequence[_Item], threads: int = _MOST_THREADS) -> list[_Result]:
+    """`work` on each item, on at most so many threads. Once it is shared, it has no helpers of its own."""
+    pool, count = _TEAM.pool, min(_TEAM.size, len(items) - 1, threads - 1)
     if pool is None or count < 1:
         return [work(item) for item in items]
     results: dict[int, _Result] = {}

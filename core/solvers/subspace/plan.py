@@ -33,7 +33,7 @@ FITTING = "Estimating noise and stripes"
 # The time that the sample and a pass for stripes take, in values restored.
 _SAMPLE_COST = 80e6
 _SURVEY_COST = 0.3
-_USUAL_CHECKS = 300  # for cancelling, in the fit of one family
+_USUAL_SECONDS = 3.0  # for the fit of one family
 
 _Exponents = tuple[float, float, float]
 
@@ -66,7 +66,7 @@ def make_plan(scene: Scene, samples: list[Sample], restoring: bool) -> Plan | No
                 exponents = Future()
                 exponents.set_result(estimate(fitting.part(0, 0.1)))
             del estimate
-            with fitting.part(0.1, 1).paced(_USUAL_CHECKS) as paced:
+            with fitting.part(0.1, 1).paced(_USUAL_SECONDS) as paced:
                 start = first_look(replace(scene, progress=paced), samples.pop())
                 if start is None:
                     return None

@@ -13,6 +13,7 @@ from ...blocks import GRID, Window, in_order, windows
 from ...cube import Cube
 from ...model.image.hyper_laplacian import REACH
 from ...model.sample import Patch, read_patch
+from ...numerics.helpers import shared
 from ...progress import Progress
 from ...settings import Settings
 
@@ -62,8 +63,7 @@ class Scene:
 
     def side_by_side(self, work: Callable[[_Item], _Result], items: list[_Item]) -> list[_Result]:
         """For a few steps of the fit. Each takes several copies of the sample, so a small budget gets one thread."""
-        workers = min(self.settings.workers, len(items), int(self.budget // _BYTES_A_FIT))
-        return list(in_order(work, items, workers, self.progress.silent()) if workers > 1 else map(work, items))
+        return shared(work, items, int(self.budget // _BYTES_A_FIT))
 
     def each_block(
         self, work: Callable[[Window], _Result], progress: Progress, blocks: list[Window] | None = None

@@ -24,7 +24,7 @@ def test_without_helpers_the_caller_does_it_all():
     with helped(1):
         assert set(shared(thread_of, range(5))) == {threading.get_ident()}
     with helped(3):
-        pass
+        assert set(shared(thread_of, range(5), threads=1)) == {threading.get_ident()}
     assert set(shared(thread_of, range(5))) == {threading.get_ident()}
 
 
