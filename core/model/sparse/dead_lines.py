@@ -100,14 +100,14 @@ def _is_scene(values: np.ndarray, flat: np.ndarray, level: np.ndarray, bands: np
 
 def _bands_with_flat_runs(patch: Patch, detectors: DetectorMap) -> np.ndarray:
     """A quick look at every few pixels along the lines, which spares most bands the full search."""
-    values, turn = patch.values, np.s_[:: 1 if detectors.step_axis else -1]
-    stride = min(max(values.shape[2 - detectors.step_axis] // _SHORTEST_DEAD_LINE, 1), 5)
+    values, along = patch.values, 1 - detectors.step_axis
+    stride = min(max(values.shape[along + 1] // _SHORTEST_DEAD_LINE, 1), 5)
     if detectors.is_aligned:
-        picked = values.transpose(0, *(1, 2)[turn])[:, ::stride]
+        picked = values.swapaxes(1, along + 1)[:, ::stride]
     else:
         # One line after another. An oblique one has fewer pixels, and the map can put some on the next.
         labels = nearest_line(detectors, patch.rows, patch.columns).ravel()
-        pixels = np.arange(labels.size).reshape(values.shape[1:]).transpose((0, 1)[turn]).ravel()
+        pixels = np.arange(labels.size).reshape(values.shape[1:]).swapaxes(0, along).ravel()
         pixels = pixels[np.argsort(labels[pixels], kind="stable")][:: min(stride, 2)]
         picked = np.take(values.reshape(len(values), -1), pixels, 1)[..., None]
     repeats = picked[:, 1:] == picked[:, :-1]
