@@ -34,8 +34,8 @@ class Feedback:
 @dataclass
 class _Pace:
     usual_seconds: float
+    start: float
     thread: int | None = field(default_factory=threading.get_ident)
-    start: float = field(default_factory=time.monotonic)
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Progress:
     @contextmanager
     def paced(self, usual_seconds: float) -> Iterator[Progress]:
         """For a search of unknown length: each check on this thread moves the bar, half way after the usual time."""
-        pace = _Pace(usual_seconds)
+        pace = _Pace(usual_seconds, time.monotonic())
         try:
             yield replace(self, moves_bar=False, pace=pace)
         finally:
