@@ -2,7 +2,7 @@
 
 The noise in a pixel is regressed on a few terms of its neighbourhood, among them the pull of the hyper-Laplacian term.
 Stein's lemma gives that regression without a clean image: it needs only how the terms answer to a little more noise.
-This is SURE-LET, by Blu and Luisier (2007). It takes a sixth of the time of the mixture filter and the descent.
+This is known as SURE-LET. It takes a fraction of the time of the mixture filter and the descent.
 """
 
 from __future__ import annotations

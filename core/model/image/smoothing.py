@@ -16,7 +16,7 @@ from .subspace import FEW_BANDS, Subspace
 
 _MIXTURE_SHARE = 0.85
 _ALONE = 4  # times stronger, where the gradient term has no classes before it and does all the work
-# Of few bands, whose run is mostly smoothing. So many take a quarter of a minute of one core in full.
+# Of few bands, whose run is mostly smoothing. In full, so many take some ten seconds of one core.
 _MOST_VALUES = 100_000_000
 
 
