@@ -41,10 +41,7 @@ def fit_stripes(
     statistics = LineStatistics(sums, surveyor, progress)
     stripes, lines = known or Stripes.blank(surveyor.detectors, len(noise)), statistics.lines
     _put_back(statistics, stripes)
-    last, gain, reach = stripes.series[0][:, lines] / noise, None, None
-    # Gain needs the offsets only roughly, and they are fitted again once it is off.
-    is_known = not subspace.needs_neighbours and last.any(0).all()
-    offset = last if is_known else _offset(statistics, surveyor)
+    offset, gain, reach = _offset(statistics, surveyor), None, None
     if surveyor.pivot is not None:
         gain, reach = take_gain(statistics, surveyor, stripes, offset)
     # Among few bands they cannot wait: they would upset the offsets.
@@ -54,7 +51,7 @@ def fit_stripes(
     is_told_from_roads = len(noise) >= _FEWEST_WITNESSES or surveyor.told.belief is Belief.CERTAIN
     pieces = take_pieces(statistics) if is_settled and is_told_from_roads and not surveyor.told.is_low_rank else None
     drift = _take_drift(statistics, surveyor.told.terms) if surveyor.seeks_drift else []
-    if is_known or drift or any(term is not None for term in (gain, stripes.gain, pieces)):
+    if drift or any(term is not None for term in (gain, stripes.gain, pieces)):
         offset = _offset(statistics, surveyor)
     mean = subspace.mean + subspace.noise * statistics.mean_without(offset)
     is_plain = pieces is not None and (surveyor.told.belief or np.count_nonzero(pieces.any((0, 1))) >= FEWEST_PIECES)
