@@ -60,8 +60,11 @@ class Subspace:
 
     @property
     def needs_neighbours(self) -> bool:
-        """Whether the scene fills so much of the spectrum that the other bands alone predict a band badly."""
-        return len(self.mean) <= FEW_BANDS or 2 * self.rank > len(self.mean)
+        """Whether the scene fills so much of the spectrum that the other bands alone predict a band badly.
+
+        At two thirds they err by three times the noise's variance. Faults that are still on can lift a rank to half.
+        """
+        return len(self.mean) <= FEW_BANDS or 3 * self.rank > 2 * len(self.mean)
 
     @cached_property
     def spread(self) -> np.ndarray:
