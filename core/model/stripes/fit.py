@@ -139,7 +139,7 @@ def _offset(statistics: LineStatistics, surveyor: Surveyor) -> np.ndarray | None
     measured = without_borders(left)
     strength = fit_strength(measured, Belief.DOUBTFUL if found.any() else told.belief)
     if strength is not None:
-        found += most_probable(measured, strength)
+        found += most_probable(measured, strength.doubting_all_but(told.bands))
     if not found.any() or (found.std(1).max() < _IDLE and told.belief < Belief.CERTAIN):
         return None
     if told.width and told.width < USUAL_WIDTH:

@@ -16,6 +16,7 @@ SIGNIFICANCE = 4.0  # standard errors
 _TAILS = 4.0  # degrees of freedom of the scene's error: a road along the lines is far out in its tail
 FAINTEST = 0.06  # of the noise variance: stripes fainter than this in a few bands are left to the denoising
 _MARGIN = 2.5
+LEFT_BY_A_FIT = 0.08  # of the power of stripes: a fall of 11 dB is usual
 # Drift and gain must stand this far above the noise, since a scene's own misfit imitates both.
 CAUTION = 3.0
 _FEWEST_EDGES = 6
@@ -31,6 +32,15 @@ class Strength:
     @property
     def total(self) -> np.ndarray:
         return self.own + np.square(self.shared).sum(1)
+
+    def doubting_all_but(self, bands: np.ndarray | None) -> Strength:
+        """The bands outside this mask are another spectrometer's, and seem sound only once its own stripes are off.
+
+        That fit leaves broad waves. Trusted as scene, they would pass from one fit to the other, and grow.
+        """
+        if bands is None:
+            return self
+        return replace(self, own=np.maximum(self.own, ~bands * LEFT_BY_A_FIT * self.total[bands].mean()))
 
     def inverse(self, noise: float | np.ndarray) -> Inverse:
         """Of the covariance with `noise` added to its diagonal."""

@@ -49,12 +49,13 @@ def add_up(total: Sums, detectors: DetectorMap, part: PatchSums) -> None:
 
 @dataclass(frozen=True)
 class Told:
-    """What the analyst says of a family. None leaves it to the data."""
+    """What is known of a family beforehand, mostly from the analyst. None leaves it to the data."""
 
     terms: int | None = None  # of the cosine series along the lines
     width: int | None = None  # of the widest stripe, in pixels
     belief: Belief = Belief.DOUBTFUL
     is_low_rank: bool = False  # a rank is set, which pieces would break
+    bands: np.ndarray | None = None  # a mask, where the lines are those of one spectrometer among several
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ...model.image.subspace import FEW_BANDS
 from ...model.stripes.detector_map import DetectorMap, ParallelLines, wrapped
 from ...model.stripes.given_lines import GivenLines
 from ...model.stripes.spectrometers import are_alike, second_spectrometer
-from ...model.stripes.strength import Belief
+from ...model.stripes.strength import LEFT_BY_A_FIT, Belief
 from ...model.stripes.tensor import Stripes
 from .line_search import LineSearch
 from .model import Model
@@ -30,7 +31,7 @@ _ROADS = 0.1  # of the lines: a few roads, where few bands cannot tell them from
 _LIKE_SCENE = 0.85  # a few bad detectors have a quarter of their power in the scene's strong components at most
 # Aligning lines is costly. It is spared for what holds under a third of one component, where stripes stop being seen,
 # or with few bands under 1% of all; and for what the fit of a parallel family leaves of its own stripes.
-_FAINTEST, _FAINTEST_SHARE, _LEFT_BY_A_FIT = 1 / 3, 0.01, 0.08
+_FAINTEST, _FAINTEST_SHARE = 1 / 3, 0.01
 _SIDE_LOBES = 0.025  # of a family's coherence, which what its fit leaves shows a few degrees off
 
 
@@ -100,7 +101,7 @@ def _further(fit: Refinement, search: LineSearch, tried: list[float], still_on: 
         known = [each for each in fit.families if _is_within(parallel, each.detectors.degrees, angle)]
         near = [each.coherence for each in fit.families if _is_within(_SKEW, each.detectors.degrees, angle)]
         faintest = min(_FAINTEST, _FAINTEST_SHARE * len(fit.patch.values))
-        faintest = max(faintest, _LEFT_BY_A_FIT * sum(each.coherence for each in known), _SIDE_LOBES * sum(near))
+        faintest = max(faintest, LEFT_BY_A_FIT * sum(each.coherence for each in known), _SIDE_LOBES * sum(near))
         if (
             coherence < faintest
             or _is_within(parallel, angle, *tried)
@@ -117,7 +118,7 @@ def _further(fit: Refinement, search: LineSearch, tried: list[float], still_on: 
             if pair := _two_spectrometers(fit, twin, lines):
                 if len(pair) > 1 and _is_within(_SAME, *(each.detectors.degrees for each in pair)):
                     tried.append(angle)  # a third so near could not be told from these
-                return [family for family in fit.families if family is not twin] + pair
+                return _joined([family for family in fit.families if family is not twin] + pair)
         is_across = _is_within(_SKEW, lines.degrees + 90, *(stripes.detectors.degrees for stripes in fit.model.stripes))
         is_spread = not twins and search.spread_over(lines) > (_SPREAD_ACROSS if is_across else _SPREAD)
         stripes = fit.trial(Family(lines)) if is_spread else None
@@ -187,3 +188,15 @@ def _two_spectrometers(fit: Refinement, known: Family, lines: ParallelLines) -> 
             one, other = (_search(fit, model, part).lines_near(each.degrees) for each, part in zip(maps, parts))
             maps = one, other
     return [Family(*family, known.coherence / 2) for family in zip(maps, parts)]
+
+
+def _joined(families: list[Family]) -> list[Family]:
+    """A spectrometer's bands can be found a few at a time. They are one family, and are witnesses for each other."""
+    for one, other in combinations(families, 2):
+        lines, others = one.detectors, other.detectors
+        if one.bands is None or other.bands is None:
+            continue
+        if isinstance(lines, ParallelLines) and isinstance(others, ParallelLines) and are_alike(lines, others):
+            both = replace(one, bands=one.bands | other.bands, coherence=one.coherence + other.coherence)
+            return _joined([both if each is one else each for each in families if each is not other])
+    return families

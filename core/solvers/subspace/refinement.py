@@ -156,7 +156,7 @@ class Refinement:
     def surveyor(self, family: Family, known: Stripes, separated: Separated, new_terms: bool) -> Surveyor:
         settings = self.settings
         ranks = settings.stripe_rank_along, settings.stripe_rank_across, settings.stripe_rank_spectral
-        told = Told(ranks[0], settings.stripe_width, family.belief, any(ranks))
+        told = Told(ranks[0], settings.stripe_width, family.belief, any(ranks), family.bands)
         subspace, valid = self.model.subspace, self.masks.valid
         return surveyor_for(subspace, known, family.detectors, self.patch, separated, valid, told, new_terms)
 

@@ -57,6 +57,20 @@ def test_two_spectrometers_each_get_their_own_lines():
     assert rms(result.stripes - stripes) < 0.25 * rms(stripes)
 
 
+@pytest.mark.parametrize("seed", [4, 8])
+def test_two_spectrometers_of_few_bands_stay_two_and_pass_no_errors_to_and_fro(seed):
+    truth, spoilt = Product(0.005, offsets=0.03, second_array=1.4, band_blur=0.8).of(landscape(80, 80, 23, seed), seed)
+    result = denoise(spoilt)
+    assert len(result.families) == 2
+    assert mpsnr(truth, result.restored) > mpsnr(truth, spoilt) + 5
+
+
+@pytest.mark.parametrize("seed", [3, 9])
+def test_dropouts_that_lift_the_rank_past_half_are_still_filled_from_other_bands(seed):
+    truth, spoilt = Product(0.003, dropouts=0.25).of(landscape(80, 80, 20, seed), seed)
+    assert mpsnr(truth, denoise(spoilt).restored) > mpsnr(truth, spoilt) + 30
+
+
 @pytest.mark.parametrize(("degrees", "order"), [(0, 0), (25, 1)])
 def test_lines_that_bend_with_the_roll(degrees, order):
     truth, spoilt = Product(offsets=0.04, roll=2.5, degrees=degrees, order=order).of(CLEAN)
