@@ -27,6 +27,7 @@ from .first_look import Start
 
 FEW_FAULTS = 0.001  # of the values
 _SLIGHT = 0.02  # of the noise variance, which is 1% of its level
+_EXACT = 0.01  # of the stripes, at best. With less noise than that, the fit would take its own error for a scene
 _SEGMENT = 9  # pixels at least, of a line whose stripe varies: the noise of their mean is a third of a pixel's
 _MOST_SEGMENTS = 32
 _STRETCH = 10  # pixels of a line over which drift and gain change little
@@ -215,8 +216,9 @@ class Refinement:
         self.progress.check()
         self._trials.clear()
         last, filled = self.model.subspace, self.separated.filled
+        lowest = np.max([last.lowest_noise, *(_EXACT * each.strength(last) for each in stripes)], 0)
         subspace = fit_subspace(
-            last,
+            replace(last, lowest_noise=lowest),
             filled,
             self.separated.unknown,
             lines,
